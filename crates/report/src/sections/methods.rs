@@ -1,0 +1,112 @@
+//! A methods paragraph made from the manifests, and the commands that repeat the run.
+
+use std::path::Path;
+
+use epical_store::{Manifest, Result};
+
+use super::figure;
+use crate::page::Page;
+use crate::run::Run;
+
+fn calibration(run: &Run, stage: &Manifest) -> Result<String> {
+    let (draws, fitted) =
+        (stage.get::<usize>("draws"), run.table("calibrate", "best")?.number_names().len().saturating_sub(1));
+    let points = run.table("calibrate", "fit")?.rows().filter(|row| row.text("role") == "fitted").count();
+    if stage.get::<String>("method") == "smc" {
+        let number = |name| figure(stage.get::<Option<f64>>(name).unwrap_or(f64::NAN));
+        return Ok(format!(
+            "The posterior of {fitted} parameters, given {points} data points, was sampled by adaptive tempered sequential Monte Carlo: \
+             {draws} draws in {} independent repeats, from {} simulations. The log evidence was {} (sd {} between repeats), and the largest R-hat {}.",
+            stage.get::<usize>("repeats"),
+            stage.get::<usize>("simulations"),
+            number("log_evidence"),
+            number("log_evidence_sd"),
+            number("r_hat")
+        ));
+    }
+    let mut text = format!(
+        "We fitted {fitted} parameters to {points} data points by a random search of {draws} draws, minimising the sum of squared residuals, each divided by the scale of its series."
+    );
+    if let starts @ 1.. = stage.get::<usize>("refined_draws") {
+        text += &format!(" The best {starts} draws were refined by bounded Levenberg–Marquardt steps.");
+    }
+    let rule: String = stage.get("accepted_by");
+    if !rule.is_empty() {
+        text += &format!(" We accepted {} draws, {rule}.", stage.get::<usize>("accepted"));
+    }
+    Ok(text)
+}
+
+fn sampling(run: &Run, stage: &Manifest) -> String {
+    let joint = match &stage.get::<String>("fitted")[..] {
+        "posterior" => " The fitted parameters were taken jointly from the posterior.",
+        "accepted" => " The fitted parameters were taken jointly from the accepted draws.",
+        _ => "",
+    };
+    let from = match &stage.get::<String>("vary_from")[..] {
+        "switch" => {
+            format!(" Every draw started from the state at time {} under the base values.", run.about.switch)
+        }
+        _ => String::new(),
+    };
+    format!(
+        "Uncertainty was propagated with {} Latin hypercube draws of {} parameters or groups, from {}, each cut to its range; {} draws failed and were left out.{joint}{from} \
+         Intervals are the central 95% of the draws.",
+        stage.get::<usize>("draws"),
+        stage.get::<Vec<(String, String)>>("groups").len(),
+        stage.get::<String>("priors"),
+        stage.get::<usize>("failed")
+    )
+}
+
+pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
+    let mut sentences = vec![run.about.model.clone()];
+    for (&name, stage) in &run.stages {
+        let blocks = || {
+            format!(
+                "{} blocks of draws ({} dropped for a failed draw)",
+                stage.get::<usize>("draws"),
+                stage.get::<usize>("dropped_blocks")
+            )
+        };
+        sentences.push(match name {
+            "calibrate" => calibration(run, stage)?,
+            "lhs" => sampling(run, stage),
+            "prcc" => "Sensitivity was measured by partial rank correlation coefficients, with average ranks for ties, t tests, and 95% intervals from Fisher's transformation.".into(),
+            "sobol" => format!("Sobol indices were estimated by Saltelli's scheme from {}, with bootstrap intervals.", blocks()),
+            "morris" => format!("Morris's elementary effects were estimated on four levels from {}.", blocks()),
+            _ => String::new(),
+        });
+    }
+    let held: std::collections::BTreeMap<String, f64> =
+        run.stages.values().last().map(|stage| stage.get("set")).unwrap_or_default();
+    sentences.extend(
+        held.iter().map(|(name, value)| format!("{} was held at {value}.", run.parameter(name).text)),
+    );
+    let versions: indexmap::IndexSet<&str> =
+        run.stages.values().map(|stage| &stage.program_version[..]).collect();
+    let seeds: indexmap::IndexSet<String> =
+        run.stages.values().filter_map(|stage| Some(format!(", seed {}", stage.seed?))).collect();
+    sentences.push(format!(
+        "All was computed with epical {}{}.",
+        versions.into_iter().collect::<Vec<_>>().join(" and "),
+        seeds.into_iter().collect::<String>()
+    ));
+    sentences.retain(|sentence| !sentence.is_empty());
+    page.text(sentences.join(" "));
+
+    page.text("Each stage keeps a copy of its inputs. In the folder of this report, these commands repeat the run into a new folder:");
+    let command = |stage: &Manifest| {
+        shlex::try_join(stage.command(Path::new("")).iter().map(String::as_str).chain(["--out", "repeat"]))
+            .unwrap_or_default()
+    };
+    page.code(
+        run.stages
+            .values()
+            .map(command)
+            .chain(["epical report repeat".to_owned()])
+            .collect::<Vec<_>>()
+            .join("\n"),
+    );
+    Ok(())
+}

@@ -1,0 +1,79 @@
+//! The sections of the page, in the order in which a reader wants them.
+
+mod findings;
+mod fit;
+mod methods;
+mod model;
+mod published;
+mod sensitivity;
+mod sweeps;
+mod uncertainty;
+
+use epical_store::{Result, Row, significant};
+
+use crate::page::Page;
+use crate::run::Run;
+
+type Writer = fn(&Run, &mut Page) -> Result<()>;
+
+pub(crate) fn write(run: &Run, page: &mut Page) -> Result<()> {
+    let sections: [(&'static str, Writer); 8] = [
+        ("Findings", findings::write),
+        ("Fit", fit::write),
+        ("Uncertainty", uncertainty::write),
+        ("Sensitivity", sensitivity::write),
+        ("Sweeps", sweeps::write),
+        ("Against published results", published::write),
+        ("The model", model::write),
+        ("Methods", methods::write),
+    ];
+    sections.into_iter().try_for_each(|(title, write)| {
+        page.section(title);
+        write(run, page)
+    })
+}
+
+fn numbers<const N: usize>(row: &Row, columns: [&str; N]) -> [f64; N] {
+    columns.map(|column| row.number(column))
+}
+
+fn pair(row: &Row, x: &str, y: &str) -> (f64, f64) {
+    (row.number(x), row.number(y))
+}
+
+fn figure(value: f64) -> String {
+    significant(value, 3).replace('-', "−")
+}
+
+/// A correlation or an index.
+fn two_places(value: f64) -> String {
+    format!("{:.2}", (value * 100.0).round() / 100.0 + 0.0).replace('-', "−")
+}
+
+/// Such as `26.7 (21.0 to 31.9)`. A percentage is never given finer than hundredths.
+fn interval([value, lower, upper]: [f64; 3], unit: Option<&str>) -> String {
+    let shown =
+        |value: f64| if unit == Some("%") && value.abs() < 1.0 { two_places(value) } else { figure(value) };
+    if lower.is_nan() || upper.is_nan() {
+        shown(value)
+    } else {
+        format!("{} ({} to {})", shown(value), shown(lower), shown(upper))
+    }
+}
+
+fn words<const N: usize>(words: [&str; N]) -> Vec<String> {
+    words.map(String::from).to_vec()
+}
+
+/// At most `count` of the items, evenly spread.
+fn some<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
+    items.iter().step_by(items.len().div_ceil(count).max(1))
+}
+
+/// The rows with the largest size in a column, largest first.
+fn largest<'t>(rows: &[Row<'t>], column: &str, count: usize) -> Vec<Row<'t>> {
+    let mut rows: Vec<Row> = rows.iter().copied().filter(|row| row.number(column).is_finite()).collect();
+    rows.sort_by(|a, b| b.number(column).abs().total_cmp(&a.number(column).abs()));
+    rows.truncate(count);
+    rows
+}

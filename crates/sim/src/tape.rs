@@ -1,0 +1,238 @@
+//! Graph nodes to a flat list of operations on numbered slots, each slot holding one value per lane.
+
+use epical_model::{Binary, Graph, Id, Node, Series, Unary};
+use rustc_hash::FxHashMap;
+
+pub(crate) type Slot = u32;
+
+/// Sums of up to this many terms have a loop of their own, with the length known at compile time.
+pub(crate) const SHORT: usize = 8;
+
+/// Operations that are independent of one another and of one shape. In the tape's `slots`, each
+/// has its destination and then its operands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Shape {
+    /// The sum of this many products.
+    Dot(usize),
+    /// The sum of this many operands.
+    Sum(usize),
+    /// The sum of this many operands, each times the next of the tape's `weights`.
+    Weighted(usize),
+    Unary(Unary),
+    Binary(Binary),
+    Select,
+    Series(usize),
+}
+
+impl Shape {
+    pub fn operands(self) -> usize {
+        match self {
+            Self::Dot(terms) => 2 * terms,
+            Self::Sum(terms) | Self::Weighted(terms) => terms,
+            Self::Unary(_) | Self::Series(_) => 1,
+            Self::Binary(_) => 2,
+            Self::Select => 3,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tape {
+    runs: Vec<(Shape, usize)>,
+    slots: Vec<Slot>,
+    weights: Vec<f64>,
+    /// One more than the highest slot. The vector code relies on it in place of bounds checks, so
+    /// the fields are private and only `push` writes them.
+    extent: usize,
+}
+
+impl Tape {
+    fn push(&mut self, op: &Op) {
+        assert_eq!(op.operands.len(), op.shape.operands());
+        match self.runs.last_mut() {
+            Some((shape, count)) if *shape == op.shape => *count += 1,
+            _ => self.runs.push((op.shape, 1)),
+        }
+        for &slot in [op.to].iter().chain(&op.operands) {
+            self.extent = self.extent.max(slot as usize + 1);
+            self.slots.push(slot);
+        }
+        self.weights.extend(&op.weights);
+    }
+
+    /// Each shape with its number of operations, then the slots, the weights and the extent.
+    pub fn parts(&self) -> (&[(Shape, usize)], &[Slot], &[f64], usize) {
+        (&self.runs, &self.slots, &self.weights, self.extent)
+    }
+}
+
+struct Op {
+    /// Operations of one level need only those of lower levels.
+    level: usize,
+    shape: Shape,
+    to: Slot,
+    operands: Vec<Slot>,
+    weights: Vec<f64>,
+}
+
+/// Where everything lives in a machine's memory: the states, their slopes, time, the era, the
+/// parameters, and then whatever the tapes need.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub size: usize,
+    pub parameters: usize,
+    pub slots: usize,
+    pub constants: Vec<(Slot, f64)>,
+    pub series: Vec<Series>,
+    /// Works out what is fixed for a draw.
+    pub setup: Tape,
+}
+
+impl Layout {
+    pub fn slope(&self, entry: usize) -> Slot {
+        (self.size + entry) as Slot
+    }
+
+    pub fn time(&self) -> Slot {
+        (2 * self.size) as Slot
+    }
+
+    pub fn era(&self) -> Slot {
+        self.time() + 1
+    }
+
+    pub fn parameter(&self, column: usize) -> Slot {
+        self.era() + 1 + column as Slot
+    }
+}
+
+/// Builds several tapes over one layout.
+pub(crate) struct Assembler<'g> {
+    graph: &'g Graph,
+    layout: Layout,
+    homes: FxHashMap<Id, Slot>,
+    fixed: Vec<Id>,
+}
+
+impl<'g> Assembler<'g> {
+    pub fn new(graph: &'g Graph, size: usize, parameters: usize) -> Self {
+        let slots = 2 * size + 2 + parameters;
+        let series = graph.series.clone();
+        let layout =
+            Layout { size, parameters, slots, constants: Vec::new(), series, setup: Tape::default() };
+        Self { graph, layout, homes: FxHashMap::default(), fixed: Vec::new() }
+    }
+
+    fn slot(&mut self, id: Id) -> Slot {
+        match self.graph.node(id) {
+            Node::State(entry) => return *entry as Slot,
+            Node::Time => return self.layout.time(),
+            Node::Era => return self.layout.era(),
+            Node::Parameter(column) => return self.layout.parameter(*column),
+            _ => {}
+        }
+        *self.homes.entry(id).or_insert_with(|| {
+            let slot = self.layout.slots as Slot;
+            self.layout.slots += 1;
+            match self.graph.value(id) {
+                Some(value) => self.layout.constants.push((slot, value)),
+                None if self.graph.is_fixed(id) => self.fixed.push(id),
+                None => {}
+            }
+            slot
+        })
+    }
+
+    /// A tape that leaves `roots` in the slots that it returns. Roots that are fixed for a draw
+    /// are there after set-up, without running it.
+    pub fn values(&mut self, roots: &[Id]) -> (Tape, Vec<Slot>) {
+        (self.assemble(roots, &[], false), roots.iter().map(|&root| self.slot(root)).collect())
+    }
+
+    /// A tape that fills the slots of the slopes.
+    pub fn slopes(&mut self, slopes: &[Id]) -> Tape {
+        self.assemble(&[], slopes, false)
+    }
+
+    pub fn finish(mut self) -> Layout {
+        let fixed = std::mem::take(&mut self.fixed);
+        self.layout.setup = self.assemble(&fixed, &[], true);
+        self.layout
+    }
+
+    /// A node as an operation on other nodes. A sum takes in the products that it adds.
+    fn operation(&self, id: Id) -> Option<(Shape, Vec<Id>, Vec<f64>)> {
+        let graph = self.graph;
+        let node = graph.node(id);
+        let shape = match node {
+            Node::Unary(op, _) => Shape::Unary(*op),
+            Node::Binary(Binary::Multiply, _) => Shape::Dot(1),
+            Node::Binary(op, _) => Shape::Binary(*op),
+            Node::Select(_) => Shape::Select,
+            Node::Series(series, _) => Shape::Series(*series),
+            Node::Sum(terms) => {
+                let factors = |&term: &Id| match graph.node(term) {
+                    Node::Binary(Binary::Multiply, pair) if graph.is_fixed(term) == graph.is_fixed(id) => {
+                        *pair
+                    }
+                    _ => [Id::ONE, term],
+                };
+                let pairs: Vec<[Id; 2]> = terms.iter().map(factors).collect();
+                let weigh =
+                    |&[a, b]: &[Id; 2]| graph.value(a).map(|w| (b, w)).or(graph.value(b).map(|w| (a, w)));
+                if pairs.iter().all(|pair| pair[0] == Id::ONE) {
+                    Shape::Sum(terms.len())
+                } else if let (true, Some((operands, weights))) =
+                    (terms.len() > SHORT, pairs.iter().map(weigh).collect())
+                {
+                    return Some((Shape::Weighted(terms.len()), operands, weights));
+                } else {
+                    return Some((Shape::Dot(terms.len()), pairs.concat(), Vec::new()));
+                }
+            }
+            _ => return None,
+        };
+        Some((shape, node.operands().to_vec(), Vec::new()))
+    }
+
+    fn assemble(&mut self, roots: &[Id], slopes: &[Id], setup: bool) -> Tape {
+        let belongs = |this: &Self, id: Id| this.operation(id).filter(|_| this.graph.is_fixed(id) == setup);
+        let copy = |id: Id| (Shape::Sum(1), vec![id], Vec::new());
+        let last: Vec<_> = slopes.iter().map(|&id| belongs(self, id).unwrap_or_else(|| copy(id))).collect();
+        let mut waiting: Vec<Id> = roots.iter().chain(last.iter().flat_map(|op| &op.1)).copied().collect();
+        let mut found = std::collections::BTreeMap::new();
+        while let Some(id) = waiting.pop() {
+            if !found.contains_key(&id)
+                && let Some(operation) = belongs(self, id)
+            {
+                waiting.extend(&operation.1);
+                found.insert(id, operation);
+            }
+        }
+        let mut levels: FxHashMap<Id, usize> = FxHashMap::default();
+        let mut ops = Vec::new();
+        let mut add = |this: &mut Self, level, to, (shape, operands, weights): (Shape, Vec<Id>, Vec<f64>)| {
+            ops.push(Op {
+                level,
+                shape,
+                to,
+                operands: operands.iter().map(|&id| this.slot(id)).collect(),
+                weights,
+            });
+        };
+        for (id, operation) in found {
+            let level = 1 + operation.1.iter().filter_map(|operand| levels.get(operand)).max().unwrap_or(&0);
+            levels.insert(id, level);
+            let to = self.slot(id);
+            add(self, level, to, operation);
+        }
+        for (entry, operation) in last.into_iter().enumerate() {
+            let to = self.layout.slope(entry);
+            add(self, usize::MAX, to, operation);
+        }
+        ops.sort_by_key(|op| (op.level, op.shape));
+        let mut tape = Tape::default();
+        ops.iter().for_each(|op| tape.push(op));
+        tape
+    }
+}
