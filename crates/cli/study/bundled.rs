@@ -17,6 +17,22 @@ const FILES: &[(&str, &[u8])] = &embed![
     "targets/rural-tbhiv-validation.csv",
     "targets/rural-tbhiv-published.csv",
     "targets/rural-tbhiv-s3.csv",
+    "runs/india-xpert.toml",
+    "models/india-xpert.epi",
+    "priors/india-xpert.csv",
+    "targets/india-xpert.csv",
+    "targets/india-xpert-published.csv",
+    "runs/culture-dst.toml",
+    "models/culture-dst.epi",
+    "priors/culture-dst.csv",
+    "targets/culture-dst.csv",
+    "targets/culture-dst-published.csv",
+    "runs/adolescent-ipt.toml",
+    "models/adolescent-ipt.epi",
+    "priors/adolescent-ipt.csv",
+    "targets/adolescent-ipt.csv",
+    "targets/adolescent-ipt-validation.csv",
+    "targets/adolescent-ipt-published.csv",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

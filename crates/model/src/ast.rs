@@ -137,5 +137,6 @@ pub(crate) enum Statement<'a> {
     Derivative(Assignment<'a>),
     Output { shape: Shape<'a>, value: Expr<'a>, accumulation: Option<crate::Accumulation>, label: Label },
     Step(f64, Span),
+    FrozenUntil(Expr<'a>),
     Equilibrium(Vec<(Expr<'a>, &'a str)>, Span),
 }

@@ -284,7 +284,7 @@ fn walk<'a>(statement: &Statement<'a>, visit: Visit<'_, 'a>) -> Result<()> {
         Statement::Let(shape, value) | Statement::Output { shape, value, .. } => {
             (&shape.axes, vec![], vec![value])
         }
-        Statement::Function(_, _, body) => (&[], vec![], vec![body]),
+        Statement::Function(_, _, body) | Statement::FrozenUntil(body) => (&[], vec![], vec![body]),
         Statement::Table(shape, _) => (&shape.axes, vec![], vec![]),
         Statement::Arrow(arrow) => (
             &[],

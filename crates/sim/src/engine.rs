@@ -100,6 +100,7 @@ impl Engine {
                 model,
                 equations,
                 Schedule { start: from, end, readings, opens_run: before.is_none(), parameters, tolerance },
+                isa,
             )
         };
         let mut by_leg = readings.by_leg.into_iter();

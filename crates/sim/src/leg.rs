@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use epical_model::{Check, Id, Model};
 
-use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane};
+use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Slopes};
 use crate::plan::Equations;
 use crate::solve::equilibrium::Equilibrium;
 use crate::solve::implicit::Implicit;
@@ -29,7 +29,7 @@ pub(crate) struct Stop {
 pub(crate) struct Leg {
     pub equations: Equations,
     pub layout: Layout,
-    pub slopes: Tape,
+    pub slopes: Slopes,
     pub start: f64,
     /// Never empty. The last is the end of the leg.
     pub stops: Vec<Stop>,
@@ -80,7 +80,12 @@ pub(crate) struct Schedule {
 }
 
 impl Leg {
-    pub fn new(model: &Model, equations: Equations, mut schedule: Schedule) -> Result<Self, String> {
+    pub fn new(
+        model: &Model,
+        equations: Equations,
+        mut schedule: Schedule,
+        isa: Isa,
+    ) -> Result<Self, String> {
         let graph = &equations.graph;
         let mut assembler = Assembler::new(graph, equations.places.len(), schedule.parameters);
         let slopes = assembler.slopes(&equations.slopes);
@@ -117,6 +122,7 @@ impl Leg {
         let drawn_breaks = assembler.values(&drawn).1;
         let initial = schedule.opens_run.then(|| assembler.values(&equations.initial).1);
         let layout = assembler.finish();
+        let slopes = Slopes::new(slopes, &layout, isa);
         let settles = schedule.opens_run && !equations.endemic.is_empty();
         let equilibrium =
             settles.then(|| Equilibrium::new(model, &equations, schedule.parameters)).transpose()?;

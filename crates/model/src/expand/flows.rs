@@ -85,7 +85,9 @@ impl<'s, 'a> Expander<'s, 'a> {
                     }
                     let edge = Edge { from, to, rate, statement };
                     self.require_rate(edge, arrow)?;
-                    edges.push(edge);
+                    let rate =
+                        if arrow.is_share { rate } else { self.model.graph.product(rate, self.moving) };
+                    edges.push(Edge { rate, ..edge });
                 }
             }
         }
@@ -265,7 +267,7 @@ impl<'s, 'a> Expander<'s, 'a> {
         scope: &Scope<'a>,
     ) -> Result<Id> {
         if !self.network.places_known {
-            fail!(pattern.span, "which strata exist cannot depend on a flow");
+            fail!(pattern.span, "this must be known before the run, so it cannot depend on a flow");
         }
         let picks = self.picks(pattern, scope)?;
         let (mut terms, mut misfit, mut fitted) = (Vec::new(), None, false);

@@ -325,7 +325,7 @@ impl<'s, 'a> Expander<'s, 'a> {
     ) -> Result<()> {
         let name = pattern.name.text;
         if !self.network.places_known {
-            fail!(pattern.span, "which strata exist cannot depend on `{name}`");
+            fail!(pattern.span, "this must be known before the run, so it cannot depend on `{name}`");
         }
         if scope.totalling {
             return Ok(());

@@ -42,6 +42,8 @@ struct Expander<'s, 'a> {
     network: flows::Network,
     lines: breaks::Lines,
     checked: FxHashSet<(Id, Rule)>,
+    /// 0 while the model is frozen, and 1 after. It multiplies every rate.
+    moving: Id,
     work: usize,
     depth: usize,
 }
@@ -61,6 +63,7 @@ pub(crate) fn expand<'a>(
         network: flows::Network::default(),
         lines: breaks::Lines::default(),
         checked: FxHashSet::default(),
+        moving: Id::ONE,
         work: 0,
         depth: 0,
     };
@@ -76,6 +79,11 @@ pub(crate) fn expand<'a>(
     }
     (0..statements.len()).try_for_each(|position| expander.declare(position, files))?;
     (0..statements.len()).try_for_each(|position| expander.place(position))?;
+    for statement in statements {
+        if let Statement::FrozenUntil(time) = statement {
+            expander.freeze(time)?;
+        }
+    }
     expander.network.places_known = true;
     let mut initialised = FxHashSet::default();
     (0..statements.len()).try_for_each(|position| expander.define(position, &mut initialised))?;
@@ -229,7 +237,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                         fail!(line.target.span, "only a variable can have a derivative";
                             "people move by flows, so that none are lost");
                     }
-                    self.model.derivatives.push((state, value));
+                    self.model.derivatives.push((state, self.model.graph.product(value, self.moving)));
                 }
                 Ok(())
             }
@@ -256,6 +264,16 @@ impl<'s, 'a> Expander<'s, 'a> {
             }
             _ => Ok(()),
         }
+    }
+
+    fn freeze(&mut self, until: &'s Expr<'a>) -> Result<()> {
+        let (end, time) = (self.formula(until, &Scope::default())?, self.model.graph.add(Node::Time));
+        if !self.model.graph.is_fixed(end) || self.moving != Id::ONE {
+            fail!(until.span, "a model is frozen until one time, which can depend only on parameters");
+        }
+        let frozen = self.less(time, end, until.span)?;
+        self.moving = self.model.graph.difference(Id::ONE, frozen);
+        Ok(())
     }
 
     fn endemic(&mut self, expr: &'s Expr<'a>, text: &str) -> Result<()> {

@@ -7,7 +7,7 @@ use crate::lex::Kind;
 use crate::model::{Accumulation, Label};
 
 const STATEMENTS: &str = "dimension subset index compartment junction variable group parameter lever let \
-                          table series flow share initial derivative output step equilibrium";
+                          table series flow share initial derivative output step equilibrium frozen";
 
 impl<'a> Parser<'a> {
     pub(super) fn statement(&mut self, statements: &mut Vec<Statement<'a>>) -> Result<()> {
@@ -50,6 +50,10 @@ impl<'a> Parser<'a> {
                 label: self.label()?,
             },
             "step" => Statement::Step(self.positive()?, self.since(word.span)),
+            "frozen" => {
+                self.expect("until")?;
+                Statement::FrozenUntil(self.expression()?)
+            }
             "equilibrium" => {
                 self.expect("with")?;
                 let present = self.separated(",", |parser| {

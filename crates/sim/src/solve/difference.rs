@@ -32,8 +32,7 @@ pub(crate) fn solve(leg: &Leg, step: f64, machine: &mut Machine, group: &mut Gro
         {
             let time = leg.start + taken as f64 * step;
             machine.set_clock(time, time + SLACK * step);
-            machine.run(&leg.slopes);
-            let lowest = machine.euler_step(step, leg.equations.people);
+            let lowest = machine.euler_step(&leg.slopes, step, leg.equations.people);
             for lane in 0..lanes {
                 if lowest[lane] < -floors[lane] * leg.tolerance.relative && group.alive(lane) {
                     group.fail(lane, Failure::StepTooLong(leg.lowest(&machine.memory, lane)));

@@ -86,7 +86,11 @@ pub(crate) fn solve(leg: &Leg, machine: &mut Machine, group: &mut Group) -> Vec<
             let trial = machine.attempt(&leg.slopes, &mut registers, &attempt);
             let mut accepted = [0.0; MOST_LANES];
             for (at, lane) in lanes.iter_mut().enumerate() {
-                let Some(end) = ends[at] else { continue };
+                let Some(end) = ends[at] else {
+                    // A waiting lane's step of length 0 changed nothing, unless its slopes are undefined.
+                    accepted[at] = f64::from(trial.error[at] == 0.0 || !lane.running);
+                    continue;
+                };
                 let (length, squared) = (attempt.length[at], trial.error[at] / allowed);
                 let negative = trial.lowest[at] < -NEGATIVE_SLACK * relative * floors[0][at];
                 // The estimate is of third order, so the error goes with the fourth power of the length.

@@ -3,6 +3,10 @@
 //! No operation mixes lanes, so a draw's numbers never depend on its neighbours.
 #![allow(unsafe_code)]
 
+mod native;
+
+use native::Native;
+
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use epical_model::{Binary, Series};
 use pulp::{Simd, WithSimd};
@@ -119,6 +123,18 @@ pub(crate) struct Machine<'l> {
     pub isa: Isa,
 }
 
+/// The tape that fills the slopes. It runs so often that it is worth making machine code for.
+pub(crate) struct Slopes {
+    tape: Tape,
+    native: Option<Native>,
+}
+
+impl Slopes {
+    pub fn new(tape: Tape, layout: &Layout, isa: Isa) -> Self {
+        Self { native: Native::new(&tape, layout, isa), tape }
+    }
+}
+
 /// What one Runge-Kutta step needs besides the machine.
 pub(crate) struct Registers {
     pub state: Block,
@@ -204,18 +220,18 @@ impl<'l> Machine<'l> {
     pub fn run(&mut self, tape: &Tape) {
         let (memory, series) = (&mut self.memory, &self.layout.series[..]);
         vectorised!(self.isa, |simd: S, memory: &'a mut Block, tape: &'a Tape, series: &'a [Series]| -> () {
-            execute(simd, memory.vectors::<S>(), tape, series);
+            execute(simd, memory.vectors::<S>(), tape, None, series);
         });
     }
 
     /// Tries one step from `registers.state`, which the machine's states must equal. The result is
     /// left in `registers.trial`.
-    pub fn attempt(&mut self, slopes: &Tape, registers: &mut Registers, attempt: &Attempt) -> Trial {
+    pub fn attempt(&mut self, slopes: &Slopes, registers: &mut Registers, attempt: &Attempt) -> Trial {
         let (memory, layout) = (&mut self.memory, self.layout);
         vectorised!(self.isa, |simd: S,
                                memory: &'a mut Block,
                                layout: &'a Layout,
-                               slopes: &'a Tape,
+                               slopes: &'a Slopes,
                                registers: &'a mut Registers,
                                attempt: &'a Attempt|
          -> Trial {
@@ -225,6 +241,9 @@ impl<'l> Machine<'l> {
 
     /// Keeps the trial in the lanes where `accepted` is above 0, and readies the machine's states.
     pub fn settle(&mut self, registers: &mut Registers, accepted: &PerLane) {
+        if accepted[..self.isa.lanes].iter().all(|&accepted| accepted > 0.0) {
+            return std::mem::swap(&mut registers.state, &mut registers.trial);
+        }
         let (memory, size) = (&mut self.memory, self.layout.size);
         vectorised!(self.isa, |simd: S,
                                memory: &'a mut Block,
@@ -241,16 +260,18 @@ impl<'l> Machine<'l> {
         });
     }
 
-    /// Adds `length` times its slope to every state. Returns the smallest of the first `people`.
-    pub fn euler_step(&mut self, length: f64, people: usize) -> PerLane {
-        let (memory, size) = (&mut self.memory, self.layout.size);
+    /// Adds `length` times its slope to every state, all at once. Returns the smallest of the first `people`.
+    pub fn euler_step(&mut self, slopes: &Slopes, length: f64, people: usize) -> PerLane {
+        let (memory, layout) = (&mut self.memory, self.layout);
         vectorised!(self.isa, |simd: S,
                                memory: &'a mut Block,
-                               size: usize,
+                               layout: &'a Layout,
+                               slopes: &'a Slopes,
                                length: f64,
                                people: usize|
          -> PerLane {
-            let (states, slopes) = memory.vectors::<S>().split_at_mut(size);
+            execute(simd, memory.vectors::<S>(), &slopes.tape, slopes.native.as_ref(), &layout.series);
+            let (states, slopes) = memory.vectors::<S>().split_at_mut(layout.size);
             for (state, slope) in states.iter_mut().zip(slopes) {
                 *state = simd.mul_add_e_f64s(simd.splat_f64s(length), *slope, *state);
             }
@@ -307,7 +328,7 @@ fn step<S: Simd>(
     simd: S,
     memory: &mut [S::f64s],
     layout: &Layout,
-    slopes: &Tape,
+    slopes: &Slopes,
     registers: &mut Registers,
     attempt: &Attempt,
 ) -> Trial {
@@ -319,7 +340,7 @@ fn step<S: Simd>(
     let (mut squares, mut lowest) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
     for stage in 0..STAGES {
         memory[layout.time() as usize] = simd.mul_add_e_f64s(simd.splat_f64s(TIMES[stage]), length, time);
-        execute(simd, memory, slopes, &layout.series);
+        execute(simd, memory, &slopes.tape, slopes.native.as_ref(), &layout.series);
         let (input, rest) = memory.split_at_mut(size);
         let slope = &rest[..size];
         let advance = simd.mul_f64s(simd.splat_f64s(ADVANCE[stage]), length);
@@ -329,7 +350,7 @@ fn step<S: Simd>(
                 let (is_people, floor) = (floor == 0, vector::<S>(&attempt.floors[floor]));
                 for entry in entries {
                     let value = simd.mul_add_e_f64s(advance, slope[entry], trial[entry]);
-                    trial[entry] = value;
+                    (input[entry], trial[entry]) = (value, value);
                     // A sum, unlike a maximum, lets an undefined value spoil the error.
                     let both = simd.add_f64s(simd.abs_f64s(value), simd.abs_f64s(state[entry]));
                     let scale = simd.mul_add_e_f64s(simd.splat_f64s(0.5), both, floor);
@@ -468,14 +489,24 @@ impl<S: Simd> Unchecked<'_, S> {
 }
 
 #[inline(always)]
-fn execute<S: Simd>(simd: S, memory: &mut [S::f64s], tape: &Tape, series: &[Series]) {
+fn execute<S: Simd>(
+    simd: S,
+    memory: &mut [S::f64s],
+    tape: &Tape,
+    native: Option<&Native>,
+    series: &[Series],
+) {
     let (runs, mut all_slots, mut weights, extent) = tape.parts();
     assert!(memory.len() >= extent);
     let mut memory = Unchecked(simd, memory);
-    for &(shape, count) in runs {
+    for (run, &(shape, count)) in runs.iter().enumerate() {
         let (width, slots);
         width = shape.operands() + 1;
         (slots, all_slots) = all_slots.split_at(count * width);
+        if let Some(native) = native.filter(|_| native::covers(shape)) {
+            native.run(run, cast_slice_mut(memory.1));
+            continue;
+        }
         match shape {
             Shape::Dot(1) => memory.dots::<1>(slots),
             Shape::Dot(2) => memory.dots::<2>(slots),
