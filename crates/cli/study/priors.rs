@@ -156,7 +156,7 @@ impl Study {
             .map(|row| (&row.name, false))
             .chain(self.file.parameters.keys().map(|name| (name, true)));
         for (name, lever) in named {
-            let observation_only = widths.contains(&name) && self.model.is_some();
+            let observation_only = widths.contains(&name) && self.parameter(name).is_err();
             if (observation_only || self.model.is_none()) && self.parameter(name).is_err() {
                 self.parameters.push(Parameter {
                     name: name.clone(),

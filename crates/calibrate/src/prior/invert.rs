@@ -170,6 +170,10 @@ impl Inverse {
             _ if high == FARTHEST => low,
             _ => low + (place - knot as f64) * (high - low),
         };
-        self.shape.value_at(self.solve(u, [low, high], start))
+        match self.solve(u, [low, high], start) {
+            // Out here the search has only run into its own edge, and its last digits mean nothing.
+            s if s < 1.0 - FARTHEST => 0.0,
+            s => self.shape.value_at(s),
+        }
     }
 }

@@ -332,11 +332,35 @@ impl<'s, 'a> Expander<'s, 'a> {
         }
     }
 
+    /// A step must not take more people than are there, even if as many arrive in the same step.
+    fn require_short_step(&mut self) -> Result<()> {
+        let step = self
+            .statements
+            .iter()
+            .find_map(|s| if let &Statement::Step(step, span) = s { Some((step, span)) } else { None });
+        let Some((step, span)) = step else { return Ok(()) };
+        let mut exits = vec![Vec::new(); self.model.states.len()];
+        for flow in self.model.flows.iter().filter(|flow| flow.from != flow.to) {
+            flow.from.inspect(|&from| exits[from].push(flow.rate));
+        }
+        for (state, rates) in exits.into_iter().enumerate() {
+            let graph = &mut self.model.graph;
+            let (rate, step) = (graph.sum(rates), graph.constant(step));
+            let taken = graph.product(rate, step);
+            let left = graph.difference(Id::ONE, taken);
+            self.require(left, Rule::NotNegative, span, |this| {
+                format!("the share of {} that is left after one step", this.model.states[state].name)
+            })?;
+        }
+        Ok(())
+    }
+
     fn finish(mut self) -> Result<Model> {
         if self.model.states.is_empty() {
             fail!(Span::default(), "the model has no compartments"; "declare some: `compartment S, I, R`");
         }
         self.connect()?;
+        self.require_short_step()?;
         self.model.breaks.sort_unstable();
         self.model.breaks.dedup();
         Ok(self.model)

@@ -13,6 +13,8 @@ pub(crate) struct Rows {
     pub axis: String,
     /// Bars from zero instead of points.
     pub bars: bool,
+    /// The axis goes at least this far either side of zero.
+    pub reach: f64,
     pub legend: Vec<(String, Colour, f64)>,
     pub rows: Vec<(String, Vec<Mark>)>,
 }
@@ -29,8 +31,10 @@ impl Rows {
             .zip(&self.rows)
             .map(|(label, row)| (label.len() as f64 * LINE).max(row.1.len() as f64 * 9.0) + 5.0)
             .collect();
-        let mut axis =
-            Axis::new(self.rows.iter().flat_map(|row| &row.1).flat_map(|mark| mark.0).chain([0.0]), false);
+        let mut axis = Axis::new(
+            self.rows.iter().flat_map(|row| &row.1).flat_map(|mark| mark.0).chain([-self.reach, self.reach]),
+            false,
+        );
         axis.ends = (left, width - 10.0);
         let (mut top, zero) = (canvas.cursor + 4.0, axis.pixel(0.0));
         canvas.cursor = top + heights.iter().sum::<f64>() + 2.0;

@@ -83,13 +83,14 @@ fn targets(run: &Run, page: &mut Page, is_bayesian: bool) -> Result<()> {
             title: "Best fit against each target".into(),
             axis: "Difference (%)".into(),
             bars: false,
+            reach: 5.0,
             legend: Vec::new(),
             rows,
         };
         figures.push(chart.figure("fit".into()));
     }
     page.gallery(
-        "The model against each target. Bars are the bounds that the source gives.",
+        "The model against each target, with bars for any bounds that the source gives.",
         Size::Medium,
         figures,
     );
@@ -137,7 +138,11 @@ fn search(run: &Run, page: &mut Page) -> Result<()> {
             .cloud(some(&accepted, CLOUD / 2).map(|row| pair(row, name, "loss")), BLUE);
         plot.dots(last.iter().map(|row| pair(row, name, "loss")), RED).figure(format!("loss-{name}"))
     };
-    let caption = "Loss against each fitted parameter: a sample of the accepted draws (blue) and of the others (grey), and the best fit (red).";
+    let caption = format!(
+        "Loss against each fitted parameter, for a sample of the draws.{}{}",
+        if accepted.is_empty() { "" } else { " Accepted draws are blue." },
+        if last.is_none() { "" } else { " The best fit is red." }
+    );
     page.gallery(caption, Size::Small, ranges.rows().map(against));
 
     let mut steps: Vec<(f64, f64)> = Vec::new();

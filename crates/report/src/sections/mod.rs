@@ -57,7 +57,7 @@ fn interval([value, lower, upper]: [f64; 3], unit: Option<&str>) -> String {
     if lower.is_nan() || upper.is_nan() {
         shown(value)
     } else {
-        format!("{} ({} to {})", shown(value), shown(lower), shown(upper))
+        format!("{} ({}\u{a0}to\u{a0}{})", shown(value), shown(lower), shown(upper))
     }
 }
 

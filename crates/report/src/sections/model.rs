@@ -17,6 +17,13 @@ fn draw(graphviz: &str) -> Option<String> {
     if graphviz.lines().count() > MOST_LINES || graphviz.replace("->", "").contains(['<', '>', '&', '\\']) {
         return None;
     }
+    // It sets an arrow's name so far from the arrow that it seems to be another's, so names are left out.
+    let unnamed = |line: &str| {
+        line.split_once(" [")
+            .filter(|_| line.contains("->"))
+            .map_or(line.to_owned(), |(arrow, _)| format!("{arrow};"))
+    };
+    let graphviz = &graphviz.lines().map(unnamed).collect::<Vec<_>>().join("\n");
     let lay_out = || {
         let mut builder = GraphBuilder::new();
         builder.visit_graph(&DotParser::new(graphviz).process().ok()?);

@@ -27,7 +27,7 @@ fn impacts(run: &Run, page: &mut Page) -> Result<()> {
             .collect();
         let (label, legend) =
             (run.outcome(outcome), vec![("Published".into(), INK, 1.0), ("Ours".into(), BLUE, 1.0)]);
-        Rows { axis: unit(&label), title: label.text, bars: false, legend, rows }
+        Rows { axis: unit(&label), title: label.text, bars: false, reach: 0.0, legend, rows }
             .figure(format!("published-{outcome}"))
     };
     page.gallery(

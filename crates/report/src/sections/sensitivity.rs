@@ -31,8 +31,15 @@ fn tornadoes(
         };
         let rows = largest(&rows, column, TORNADO_ROWS).iter().map(|row| (label(row), marks(row))).collect();
         let legend = legend.iter().map(|&(text, colour)| (text.to_owned(), colour, 0.8)).collect();
-        Rows { title: with_unit(&run.outcome(outcome)), axis: axis.into(), bars: true, legend, rows }
-            .figure(format!("{name}-{outcome}"))
+        Rows {
+            title: with_unit(&run.outcome(outcome)),
+            axis: axis.into(),
+            bars: true,
+            reach: 0.0,
+            legend,
+            rows,
+        }
+        .figure(format!("{name}-{outcome}"))
     };
     table.by("outcome").into_iter().map(chart).collect()
 }

@@ -23,7 +23,7 @@ fn by_scenario(run: &Run, page: &mut Page) -> Result<()> {
         let (rows, label): (Vec<_>, _) =
             (rows.iter().filter(|row| telling(row)).map(mark).collect(), run.outcome(outcome));
         (!rows.is_empty()).then(|| {
-            Rows { axis: unit(&label), title: label.text, bars: false, legend: Vec::new(), rows }
+            Rows { axis: unit(&label), title: label.text, bars: false, reach: 0.0, legend: Vec::new(), rows }
                 .figure(format!("outcome-{outcome}"))
         })
     };

@@ -132,7 +132,8 @@ impl Manifest {
             ),
             Some(_) => {}
         }
-        let manifest: Self = serde_json::from_value(json).map_err(|cause| foreign(cause.to_string()))?;
+        // From the bytes again, since a `Value` sorts its keys and the order of `files` matters.
+        let manifest: Self = serde_json::from_slice(bytes).map_err(|cause| foreign(cause.to_string()))?;
         // These paths are read, replaced and removed, so they must stay inside the folder.
         let is_inside =
             |file: &&String| Path::new(file).components().all(|part| matches!(part, Component::Normal(_)));

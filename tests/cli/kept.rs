@@ -1,0 +1,142 @@
+//! Results are the same however they were made, and are never lost or mixed.
+
+use crate::sandbox::*;
+
+#[test]
+fn results_are_identical_for_any_threads_or_shards() {
+    let sandbox = Sandbox::with_study();
+    let stages = [
+        "calibrate s --method smc --draws 400",
+        "calibrate s --draws 3000",
+        "lhs s --draws 2100",
+        "sobol s --draws 99",
+        "morris s",
+        "sweep s --vary distancing=0:1:5 --draws 9",
+    ];
+    for words in stages {
+        let stage = words.split(' ').next().unwrap();
+        sandbox.run(&format!("{words} --threads 1 --out whole"));
+        (1..=3)
+            .for_each(|part| drop(sandbox.run(&format!("{words} --threads 3 --out parts --shard {part}/3"))));
+        sandbox.run("merge parts");
+        sandbox.same_results(&format!("whole/{stage}"), &format!("parts/{stage}"));
+    }
+}
+
+#[test]
+fn merge_names_missing_and_mismatched_shards() {
+    let sandbox = Sandbox::with_study();
+    ["1/4", "2/4", "4/4 --seed 2"]
+        .iter()
+        .for_each(|shard| drop(sandbox.run(&format!("calibrate s --draws 500 --out o --shard {shard}"))));
+    let printed = sandbox.exits(2, "merge o");
+    ["missing shards: 3/4", "shard 4/4 does not match", "seed"].iter().for_each(|words| has(&printed, words));
+}
+
+#[test]
+fn finished_stages_are_reused_and_stale_ones_are_never_mixed() {
+    let sandbox = Sandbox::with_study();
+    sandbox.run("run s --out o --draws 2000");
+    sandbox.write("o/lhs/notes.txt", "mine");
+    assert_eq!(sandbox.run("run s --out o --draws 2000").matches("reused").count(), 4);
+    sandbox.edit("s/study.toml", "distancing = 0.5", "distancing = 0.4");
+    has(&sandbox.exits(2, "prcc s --out o"), "changed since `lhs` ran (scenarios)");
+    has(&sandbox.run("run s --out o --draws 2000"), "calibrate: the inputs are unchanged");
+    sandbox.edit("s/targets.csv", "298", "300");
+    has(&sandbox.exits(2, "lhs s --out o"), "changed since `calibrate` ran (targets)");
+    sandbox.run("calibrate s --out o");
+    has(&sandbox.run("report o"), "`lhs` is left out");
+    assert_eq!(sandbox.read("o/lhs/notes.txt"), "mine");
+}
+
+#[test]
+fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
+    fn copy(from: &std::path::Path, to: &std::path::Path) {
+        std::fs::create_dir_all(to).unwrap();
+        for entry in std::fs::read_dir(from).unwrap().flatten() {
+            let to = to.join(entry.file_name());
+            if entry.path().is_dir() {
+                copy(&entry.path(), &to)
+            } else {
+                std::fs::copy(entry.path(), to).unwrap();
+            }
+        }
+    }
+    let sandbox = Sandbox::new();
+    copy(&repository("tests/fixtures/format-1"), &sandbox.path(""));
+    assert!(!sandbox.run("report .").contains("left out"));
+    sandbox.run("export . --to csv");
+    assert_eq!(sandbox.read("csv/lhs/draws.csv").lines().count(), 21);
+    let page = sandbox.read("report.html");
+    let commands = page
+        .split("<pre>")
+        .nth(1)
+        .unwrap()
+        .split("</pre>")
+        .next()
+        .unwrap()
+        .replace("&#x2f;", "/")
+        .replace("&#x27;", "'");
+    assert_eq!(commands.lines().map(|line| sandbox.run(line.strip_prefix("epical ").unwrap())).count(), 8);
+    let [old, new] = ["lhs/summary", "repeat/lhs/summary"].map(|path| sandbox.table(path));
+    old.values("median")
+        .iter()
+        .zip(new.values("median"))
+        .for_each(|(old, new)| near(*new, *old, 1e-2 * old.abs()));
+    sandbox.edit("lhs/manifest.json", "\"format_version\": 1", "\"format_version\": 999");
+    has(&sandbox.exits(2, "report ."), "use a newer epical");
+}
+
+#[cfg(unix)]
+mod accidents {
+    use std::process::{Command, Stdio};
+    use std::time::Duration;
+
+    use rustix::process::{Pid, Signal, kill_process};
+
+    use crate::sandbox::*;
+
+    const JOB: &str = "calibrate rural-tbhiv --draws 20000 --out";
+
+    fn journal_bytes(sandbox: &Sandbox) -> u64 {
+        let entries =
+            std::fs::read_dir(sandbox.path("broken/.epical/calibrate")).into_iter().flatten().flatten();
+        entries.map(|entry| entry.metadata().map_or(0, |file| file.len())).sum()
+    }
+
+    #[test]
+    fn kills_and_a_full_disk_lose_nothing_and_change_no_number() {
+        let sandbox = Sandbox::new();
+        sandbox.run(&format!("{JOB} whole"));
+        sandbox.run("calibrate rural-tbhiv --draws 100 --no-refine --out broken");
+        for signal in [Signal::KILL, Signal::INT, Signal::KILL] {
+            let before = journal_bytes(&sandbox);
+            let mut child = sandbox.command(&format!("{JOB} broken")).stderr(Stdio::null()).spawn().unwrap();
+            while journal_bytes(&sandbox) < before + 10_000 {
+                assert!(child.try_wait().unwrap().is_none(), "it ended before it could be killed");
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            kill_process(Pid::from_child(&child), Signal::STOP).unwrap();
+            has(&sandbox.exits(1, &format!("{JOB} broken")), "another epical is writing");
+            [signal, Signal::CONT]
+                .into_iter()
+                .for_each(|signal| kill_process(Pid::from_child(&child), signal).unwrap());
+            assert!(!child.wait().unwrap().success());
+            assert_eq!(sandbox.table("broken/calibrate/draws").height(), 100);
+        }
+        // A limit on file size fails writes as a full disk does: first the journal's, then the Parquet file's.
+        for blocks in [300, 3_500] {
+            let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" {JOB} broken");
+            let output = Command::new("sh")
+                .args(["-c", &script, env!("CARGO_BIN_EXE_epical")])
+                .current_dir(sandbox.path(""))
+                .output()
+                .unwrap();
+            assert_eq!(output.status.code(), Some(1));
+            has(&String::from_utf8_lossy(&output.stderr), "cannot write");
+            assert_eq!(sandbox.table("broken/calibrate/draws").height(), 100);
+        }
+        has(&sandbox.run(&format!("{JOB} broken")), "resuming");
+        sandbox.same_results("whole/calibrate", "broken/calibrate");
+    }
+}
