@@ -15,12 +15,12 @@ from typing import Any
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
+os.environ["JAX_ENABLE_X64"] = "1"
+
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-
-jax.config.update("jax_enable_x64", True)
 
 FUNCTIONS: dict[str, Any] = {
     "exp": jnp.exp,

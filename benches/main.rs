@@ -38,7 +38,8 @@ fn script(name: &str) -> String {
 
 fn main() -> Outcome {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let parts: [(&str, fn() -> Outcome); 4] = [
+    type Part = fn() -> Outcome;
+    let parts: [(&str, Part); 4] = [
         ("peers", peers::run),
         ("pipeline", pipeline::run),
         ("statistics", pipeline::statistics),

@@ -77,7 +77,8 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
         .unwrap()
         .replace("&#x2f;", "/")
         .replace("&#x27;", "'");
-    assert_eq!(commands.lines().map(|line| sandbox.run(line.strip_prefix("epical ").unwrap())).count(), 8);
+    assert_eq!(commands.lines().count(), 8);
+    commands.lines().for_each(|line| drop(sandbox.run(line.strip_prefix("epical ").unwrap())));
     let [old, new] = ["lhs/summary", "repeat/lhs/summary"].map(|path| sandbox.table(path));
     old.values("median")
         .iter()

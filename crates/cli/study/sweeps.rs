@@ -135,7 +135,7 @@ impl Study {
                 ),
             ));
         }
-        let mut settings: Vec<(Vec<(usize, f64)>, Option<f64>)> =
+        let mut settings: Vec<(Vec<_>, Option<f64>)> =
             if spec.grid { vec![(Vec::new(), None)] } else { Vec::new() };
         for ((&parameter, values), name) in axes.iter().zip(spec.vary.keys()) {
             if spec.grid {

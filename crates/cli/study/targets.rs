@@ -62,7 +62,14 @@ impl Study {
         let percent = |name: &str| {
             Some(if self.is_percent(self.output(name).ok()?)? { Percent::Points } else { Percent::Fraction })
         };
-        epical_store::targets::read(&sheet, &selection, clock, &percent)
+        let (rows, missing) = epical_store::targets::read(&sheet, &selection, clock, &percent)?;
+        if missing > 0 {
+            self.note(
+                false,
+                format!("{}: {missing} value(s) are marked as missing, and are left out", sheet.name),
+            );
+        }
+        Ok(rows)
     }
 
     fn read_data(&mut self, section: &str, files: &[Targets]) -> Result<Vec<Data>> {

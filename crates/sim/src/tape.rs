@@ -4,6 +4,8 @@ use epical_model::{Binary, Graph, Id, Node, Series, Unary};
 use rustc_hash::FxHashMap;
 
 pub(crate) type Slot = u32;
+/// A shape, and how many operations in a row have it.
+type Run = (Shape, usize);
 
 /// Sums of up to this many terms have a loop of their own, with the length known at compile time.
 pub(crate) const SHORT: usize = 8;
@@ -38,7 +40,7 @@ impl Shape {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Tape {
-    runs: Vec<(Shape, usize)>,
+    runs: Vec<Run>,
     slots: Vec<Slot>,
     weights: Vec<f64>,
     /// One more than the highest slot. The vector code relies on it in place of bounds checks, so
@@ -60,8 +62,8 @@ impl Tape {
         self.weights.extend(&op.weights);
     }
 
-    /// Each shape with its number of operations, then the slots, the weights and the extent.
-    pub fn parts(&self) -> (&[(Shape, usize)], &[Slot], &[f64], usize) {
+    /// The runs, the slots, the weights and the extent.
+    pub fn parts(&self) -> (&[Run], &[Slot], &[f64], usize) {
         (&self.runs, &self.slots, &self.weights, self.extent)
     }
 }

@@ -132,18 +132,27 @@ struct Reader<'a> {
     rows: Vec<usize>,
     source: Option<usize>,
     points: Vec<TargetRow>,
+    missing: usize,
 }
 
-/// `percent` says how an output reads `12%`, if its unit tells.
+/// The points, and how many more were marked as missing. `percent` says how an output reads `12%`, if its unit tells.
 pub fn read(
     sheet: &Sheet,
     selection: &Selection,
     clock: Clock,
     percent: &dyn Fn(&str) -> Option<Percent>,
-) -> Result<Vec<TargetRow>> {
+) -> Result<(Vec<TargetRow>, usize)> {
     let rows = chosen_rows(sheet, selection)?;
-    let mut reader =
-        Reader { sheet, selection, clock, percent, rows, source: sheet.find("source")?, points: Vec::new() };
+    let mut reader = Reader {
+        sheet,
+        selection,
+        clock,
+        percent,
+        rows,
+        source: sheet.find("source")?,
+        points: Vec::new(),
+        missing: 0,
+    };
     let time = selection
         .time_column
         .as_ref()
@@ -183,7 +192,7 @@ pub fn read(
             );
         }
     }
-    Ok(points)
+    Ok((points, reader.missing))
 }
 
 fn chosen_rows(sheet: &Sheet, selection: &Selection) -> Result<Vec<usize>> {
@@ -284,7 +293,17 @@ impl Reader<'_> {
                 .chain(["source".to_owned()])
                 .any(|used| used == key(title))
         };
-        let own = own_names(&sheet.header.iter().filter(is_data).cloned().collect::<Vec<_>>());
+        let own = own_names(
+            &sheet
+                .header
+                .iter()
+                .enumerate()
+                .filter(|(column, _)| sheet.has_numbers(*column))
+                .map(|found| found.1)
+                .filter(is_data)
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
         for (output, title) in if self.selection.series.is_empty() { &own } else { &self.selection.series } {
             let value = sheet.column(title)?;
             let (lower, upper) =
@@ -361,7 +380,10 @@ impl Reader<'_> {
             (None, Some((at, range))) => (number(Some(cells.value))?, interval(at, &range)?),
             (None, None) => (number(Some(cells.value))?, [number(cells.lower)?, number(cells.upper)?]),
         };
-        let Some(value) = value else { return Ok(()) };
+        let Some(value) = value else {
+            self.missing += 1;
+            return Ok(());
+        };
         let [lower, upper] = bounds.map(|bound| bound.filter(|bound| bound.is_finite()));
         let fault = |cause: String| Err::<(), Error>(sheet.fault(row, cells.value.1, cause));
         if !value.is_finite() {

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 /// Each point as its time, value and bounds.
 fn points(bytes: &[u8], selection: &Selection, options: &ReadOptions) -> Result<Vec<[f64; 4]>> {
     let sheet = Sheet::read("t.csv", bytes, options, &selection.expected())?;
-    let rows =
+    let (rows, _) =
         targets::read(&sheet, selection, Clock::new("year", None).unwrap(), &|_| Some(Percent::Points))?;
     Ok(rows
         .iter()
@@ -33,7 +33,7 @@ fn a_table_as_people_save_it_reads_as_the_clean_one() {
         "\"\",\"output\",\"time\",\"value\",\"lower\",\"upper\"\n\"1\",\"cases\",2000,\"1,234.5\",\"1,000\",1.5e3\n\"2\",\"cases\",2001,12,NA,NA\n",
         "output\ttime\tvalue\trange\ncases\t2000-01-01\t1234.5\t1000–1500\ncases\t1 Jan 2001\t12\t\n",
         "year,cases\n2000,1234.5 (1000–1500)\n2001,12\n",
-        "year,cases,cases_lo,cases_hi\n2000,1234.5,1000,1500\n2001,12,,\n",
+        "year,cases,cases_lo,cases_hi,remarks\n2000,1234.5,1000,1500,checked\n2001,12,,\n",
         "Projection\nindicator,X2000,2001 [YR2001],2002\ncases,1234.5,12,..\ncases_lo,1000,,\ncases_hi,1500,,\n",
     ];
     texts.iter().for_each(|text| assert_eq!(plain(text).unwrap(), WANTED, "{text}"));

@@ -167,14 +167,9 @@ fn numeric_columns(sheet: &Sheet, outputs: &[usize]) -> (Vec<usize>, Vec<String>
         ["", "draw", "status", "unnamed: 0", "__index_level_0__"]
             .contains(&&sheet.header[column].to_lowercase()[..])
     };
-    let has_numbers = |column: &usize| {
-        (0..sheet.height()).any(|row| {
-            sheet.text(row, *column).starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c))
-        })
-    };
     let (numbers, others): (Vec<usize>, Vec<usize>) = (0..sheet.header.len())
         .filter(|&column| !outputs.contains(&column) && !is_label(column))
-        .partition(has_numbers);
+        .partition(|&column| sheet.has_numbers(column));
     (numbers, others.into_iter().map(|column| sheet.header[column].clone()).collect())
 }
 

@@ -49,6 +49,9 @@ pub fn write(job: &mut Job, inputs: &mut Columns, outcomes: &Columns) -> Result<
         .extract_if(.., |_, values| complete.len() > 1 && is_constant(&pick(values, &complete)))
         .map(|input| input.0)
         .collect();
+    if complete.is_empty() {
+        refuse!("too few rows: none has a number for every input");
+    }
     if inputs.is_empty() {
         refuse!("there is no input that varies; the constant ones are: {}", list(&constant));
     }

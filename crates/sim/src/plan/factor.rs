@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 /// Pairs of a driver and its coefficient, to be added up. The driver of a fixed part is 1.
 type Split = Rc<[(Id, Id)]>;
+type Terms = Vec<(Id, Id)>;
 
 /// A longer sum, such as all infectious people, is a driver itself and is not multiplied out.
 const MOST_DRIVERS: usize = 4;
@@ -20,7 +21,7 @@ pub(super) struct Rows {
     splits: Vec<Split>,
     /// For each state, by source: the drivers and coefficients of what it gains or loses.
     /// What leaves a state is kept apart, under its own number with `true`.
-    rows: Vec<BTreeMap<(Option<usize>, bool), Vec<(Id, Id)>>>,
+    rows: Vec<BTreeMap<(Option<usize>, bool), Terms>>,
 }
 
 /// Adds the coefficients of equal drivers.

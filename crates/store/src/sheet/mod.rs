@@ -294,6 +294,15 @@ impl Sheet {
         }
     }
 
+    /// Whether a column has any cell that is meant as a number, even if it cannot be read as one.
+    pub fn has_numbers(&self, column: usize) -> bool {
+        let starts_as_number = |text: &str| {
+            text.trim_start_matches(['+', '-', '−', '.', ',', '<', '>'])
+                .starts_with(|c: char| c.is_ascii_digit())
+        };
+        (0..self.height()).any(|row| starts_as_number(&self.text(row, column)))
+    }
+
     /// A number that must be there.
     pub fn finite(&self, row: usize, column: usize) -> Result<f64> {
         self.number(row, column)?
