@@ -74,7 +74,8 @@ pub fn run() -> Outcome {
     let mut ours = Vec::new();
     for isa in Isa::available() {
         let engine = Engine::new(model, experiment, isa)?;
-        let (seconds, found) = fastest(7, || values(&engine, &rows));
+        // About as long in all as each peer is timed for, so that a busy moment hurts none more.
+        let (seconds, found) = fastest(5 * isa.lanes(), || values(&engine, &rows));
         let error = found?
             .iter()
             .zip(&reference)
