@@ -52,9 +52,14 @@ pub fn run() -> Outcome {
     let batch = 64 * rural.experiment.varied.len();
     let solve =
         || rows.chunks(batch).map(|rows| engine.run(rows, rows.len() * 64 / batch).len()).sum::<usize>();
-    let (solver, _) = fastest(3, solve);
+    // In turns, so that a busy spell on the machine falls on both.
+    let (mut solver, mut one) = (f64::INFINITY, f64::INFINITY);
+    for _ in 0..4 {
+        solver = solver.min(fastest(1, solve).0);
+        one = one.min(epical(folder.path(), "calibrate rural-tbhiv --threads 1 --force")?.0);
+    }
     println!("{solver:8.2} s            the engine alone on the same {DRAWS} draws, one thread");
-    let one = show(folder.path(), 3, "calibrate rural-tbhiv --threads 1")?;
+    println!("{one:8.2} s            epical calibrate rural-tbhiv --threads 1");
     let two = show(folder.path(), 3, "calibrate rural-tbhiv --threads 2")?;
     let million = show(folder.path(), 1, "calibrate rural-tbhiv --threads 2 --draws 1000000")?;
     show(folder.path(), 1, "run rural-tbhiv --threads 2")?;

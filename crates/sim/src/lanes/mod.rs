@@ -7,7 +7,7 @@ mod interpret;
 mod native;
 mod step;
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut};
 use epical_model::Series;
 use pulp::{Simd, WithSimd};
 
@@ -71,50 +71,46 @@ impl Isa {
     }
 }
 
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct CacheLine(PerLane);
-
-// SAFETY: eight `f64`s fill the 64 bytes with no padding, and any bits are a valid `f64`.
-unsafe impl Zeroable for CacheLine {}
-unsafe impl Pod for CacheLine {}
-
 /// Rows of one value per lane, aligned for the vector unit.
-#[derive(Clone)]
+///
+/// It aligns itself within a plain allocation. glibc cannot reuse the holes that aligned ones leave,
+/// and the heap then grows by a block for every batch.
 pub(crate) struct Block {
-    lines: Vec<CacheLine>,
+    values: Vec<f64>,
+    used: std::ops::Range<usize>,
     lanes: usize,
 }
 
 impl Block {
     pub fn new(rows: usize, lanes: usize) -> Self {
-        Self { lines: vec![CacheLine::zeroed(); (rows * lanes).div_ceil(MOST_LANES)], lanes }
+        let values = vec![0.0; rows * lanes + MOST_LANES];
+        let first = values.as_ptr().addr().wrapping_neg() % size_of::<PerLane>() / size_of::<f64>();
+        Self { values, used: first..first + rows * lanes, lanes }
     }
 
     #[inline]
     pub fn row(&self, row: usize) -> &[f64] {
-        &cast_slice(&self.lines)[row * self.lanes..][..self.lanes]
+        &self.values[self.used.start + row * self.lanes..][..self.lanes]
     }
 
     #[inline]
     pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
-        &mut cast_slice_mut(&mut self.lines)[row * self.lanes..][..self.lanes]
+        &mut self.values[self.used.start + row * self.lanes..][..self.lanes]
     }
 
     pub fn clear(&mut self) {
-        self.lines.fill(CacheLine::zeroed());
+        self.values.fill(0.0);
     }
 
     /// Copies the first `rows` rows of a block of the same width.
     pub fn copy_rows(&mut self, from: &Block, rows: usize) {
         let length = rows * self.lanes;
-        cast_slice_mut::<_, f64>(&mut self.lines)[..length]
-            .copy_from_slice(&cast_slice(&from.lines)[..length]);
+        self.values[self.used.start..][..length].copy_from_slice(&from.values[from.used.start..][..length]);
     }
 
     #[inline(always)]
     fn vectors<S: Simd>(&mut self) -> &mut [S::f64s] {
-        cast_slice_mut(&mut self.lines)
+        cast_slice_mut(&mut self.values[self.used.clone()])
     }
 }
 
@@ -146,8 +142,8 @@ pub(crate) struct Registers {
 
 impl Registers {
     pub fn new(size: usize, lanes: usize) -> Self {
-        let block = Block::new(size, lanes);
-        Self { state: block.clone(), trial: block.clone(), error: block }
+        let block = || Block::new(size, lanes);
+        Self { state: block(), trial: block(), error: block() }
     }
 }
 
