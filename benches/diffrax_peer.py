@@ -73,7 +73,8 @@ def solver_for(source: str, method: Any) -> Callable[[Any, float], jax.Array]:
         )
         return jax.vmap(lambda t, y: outputs(t=t, y=y, c=coefficients))(times, solved.ys).T.ravel()
 
-    return jax.jit(jax.vmap(one_draw, in_axes=(0, None)))
+    batched: Callable[[Any, float], jax.Array] = jax.jit(jax.vmap(one_draw, in_axes=(0, None)))
+    return batched
 
 
 def run(solve: Callable[[Any, float], jax.Array], draws: np.ndarray, tolerance: float, batch: int) -> np.ndarray:
