@@ -50,6 +50,31 @@ fn finished_stages_are_reused_and_stale_ones_are_never_mixed() {
 }
 
 #[test]
+fn a_new_method_in_the_study_reaches_lhs_but_a_flag_still_wins() {
+    let sandbox = Sandbox::with_study();
+    sandbox.edit("s/study.toml", "draws = 20_000", "method = 'search'");
+    sandbox.run("calibrate s --out o --draws 400");
+    assert!(!sandbox.run("lhs s --out o --draws 20").contains("comes first"));
+    sandbox.edit("s/study.toml", "method = 'search'", "method = 'smc'");
+    let printed = sandbox.run("lhs s --out o --draws 20");
+    has(&printed, "have changed since it ran (method)");
+    has(&printed, "400 draws in 4 repeats");
+    assert!(!printed.contains("unchanged"));
+}
+
+#[test]
+fn simulate_is_run_again_when_the_times_of_the_observations_change() {
+    let sandbox = Sandbox::new();
+    sandbox.write("m.epi", "variable x\noutput y = 1 accumulated between observations");
+    sandbox.write("s.toml", "model = 'm.epi'\n[time]\nstart = 0\nend = 12\n[[targets]]\nfile = 't.csv'\n");
+    for (earlier, wanted) in [(6, 6.0), (8, 4.0)] {
+        sandbox.write("t.csv", &format!("time,y\n{earlier},1\n12,2\n"));
+        sandbox.run("simulate s.toml --out o");
+        near(sandbox.table("o/simulate/outcomes").values("y")[0], wanted, 1e-9);
+    }
+}
+
+#[test]
 fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
     fn copy(from: &std::path::Path, to: &std::path::Path) {
         std::fs::create_dir_all(to).unwrap();
@@ -84,6 +109,7 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
         .iter()
         .zip(new.values("median"))
         .for_each(|(old, new)| near(*new, *old, 1e-2 * old.abs()));
+    has(&sandbox.run("lhs lhs/inputs/school.toml --out . --draws 20"), "using the calibrated priors");
     sandbox.edit("lhs/manifest.json", "\"format_version\": 1", "\"format_version\": 999");
     has(&sandbox.exits(2, "report ."), "use a newer epical");
 }

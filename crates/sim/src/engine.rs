@@ -8,15 +8,15 @@ use rustc_hash::FxHashMap;
 use crate::lanes::{Block, Isa, MOST_LANES, Machine};
 use crate::leg::{Gauge, Group, Leg, Schedule};
 use crate::plan::{Equations, Setting};
-use crate::solve::difference;
+use crate::solve::{Solver, difference};
 use crate::{Draw, Experiment, Failure};
 
 pub struct Engine {
     isa: Isa,
-    history: Leg,
+    history: Solver,
     /// Set when the history is the same for all draws, and holds it once it has been run.
     shared_history: Option<OnceLock<Group<'static>>>,
-    scenarios: Vec<Leg>,
+    scenarios: Vec<Solver>,
     /// For each probe, its reading, and for an integral the earlier reading to take from it.
     probes: Vec<(usize, Option<usize>)>,
     readings: usize,
@@ -74,35 +74,44 @@ impl Engine {
 
         let width = experiment.varied.len();
         let drawn = Setting::all(&experiment.base, &experiment.varied);
-        let leg = |settings: &[Setting],
-                   before: Option<&Leg>,
-                   readings: Vec<(f64, Gauge, usize)>,
-                   parameters| {
-            // An integral is needed in a leg only from the first time that any probe reads it.
-            let (from, end) = match before {
-                None => (start, switch.min(last)),
-                Some(_) => (switch, readings.iter().map(|reading| reading.0).fold(switch, f64::max)),
+        let leg =
+            |settings: &[Setting], before: Option<&Leg>, readings: Vec<(f64, Gauge, usize)>, parameters| {
+                // An integral is needed in a leg only from the first time that any probe reads it.
+                let (from, end) = match before {
+                    None => (start, switch.min(last)),
+                    Some(_) => (switch, readings.iter().map(|reading| reading.0).fold(switch, f64::max)),
+                };
+                let open = experiment
+                    .probes
+                    .iter()
+                    .filter(|p| p.since.is_some_and(|since| since < end && p.time > from));
+                let mut integrals: Vec<(usize, usize)> =
+                    open.map(|probe| (probe.output, probe.output)).collect();
+                let carried = readings.iter().filter(|_| before.is_some());
+                integrals.extend(
+                    carried.filter_map(|r| if let Gauge::Integral(n) = r.1 { Some((n, n)) } else { None }),
+                );
+                integrals.sort_unstable();
+                integrals.dedup();
+                let equations =
+                    Equations::plan(model, settings, before.map(|leg| &leg.equations.places[..]), &integrals);
+                Solver::new(
+                    model,
+                    Leg::new(
+                        model,
+                        equations,
+                        Schedule {
+                            start: from,
+                            end,
+                            readings,
+                            opens_run: before.is_none(),
+                            parameters,
+                            tolerance,
+                        },
+                        isa,
+                    ),
+                )
             };
-            let open = experiment
-                .probes
-                .iter()
-                .filter(|p| p.since.is_some_and(|since| since < end && p.time > from));
-            let mut integrals: Vec<(usize, usize)> = open.map(|probe| (probe.output, probe.output)).collect();
-            let carried = readings.iter().filter(|_| before.is_some());
-            integrals.extend(
-                carried.filter_map(|r| if let Gauge::Integral(n) = r.1 { Some((n, n)) } else { None }),
-            );
-            integrals.sort_unstable();
-            integrals.dedup();
-            let equations =
-                Equations::plan(model, settings, before.map(|leg| &leg.equations.places[..]), &integrals);
-            Leg::new(
-                model,
-                equations,
-                Schedule { start: from, end, readings, opens_run: before.is_none(), parameters, tolerance },
-                isa,
-            )
-        };
         let mut by_leg = readings.by_leg.into_iter();
         let is_shared = experiment.vary_from_switch || width == 0;
         let history = match by_leg.next().unwrap_or_default() {
@@ -115,7 +124,7 @@ impl Engine {
         {
             let mut settings = drawn.clone();
             changes.iter().for_each(|&(parameter, value)| settings[parameter] = Setting::Fixed(value));
-            scenarios.push(leg(&settings, Some(&history), readings, width)?);
+            scenarios.push(leg(&settings, Some(&history.leg), readings, width)?);
         }
         let (readings, places) = (readings.numbers.len(), model.states.len() + model.outputs.len());
         Ok(Self {
@@ -132,7 +141,7 @@ impl Engine {
 
     /// The terms evaluated at each step of all the legs, a rough measure of a draw's cost.
     pub fn terms(&self) -> usize {
-        self.scenarios.iter().chain([&self.history]).map(|leg| leg.equations.terms()).sum()
+        self.scenarios.iter().chain([&self.history]).map(|solver| solver.leg.equations.terms()).sum()
     }
 
     fn group<'r>(&self, rows: Vec<&'r [f64]>) -> Group<'r> {
@@ -143,15 +152,15 @@ impl Engine {
 
     fn run_history(&self, machine: &mut Machine, group: &mut Group) {
         self.history.run(machine, group);
-        self.history.hand_on(machine, group);
+        self.history.leg.hand_on(machine, group);
     }
 
     /// Runs `count` draws, whose rows of varied parameters lie end to end in `rows`.
     pub fn run(&self, rows: &[f64], count: usize) -> Vec<Result<Draw, Failure>> {
         let lanes = self.isa.lanes();
-        let mut first = Machine::new(&self.history.layout, self.isa);
+        let mut first = Machine::new(&self.history.leg.layout, self.isa);
         let mut others: Vec<Machine> =
-            self.scenarios.iter().map(|leg| Machine::new(&leg.layout, self.isa)).collect();
+            self.scenarios.iter().map(|solver| Machine::new(&solver.leg.layout, self.isa)).collect();
         let mut draws = Vec::with_capacity(count);
         for start in (0..count).step_by(lanes) {
             let used = lanes.min(count - start);

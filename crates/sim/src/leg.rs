@@ -1,14 +1,9 @@
 //! One stretch of time under one set of parameters: the history, or a scenario after it.
 
-use std::sync::OnceLock;
-
 use epical_model::{Check, Id, Model};
 
 use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Slopes};
 use crate::plan::Equations;
-use crate::solve::equilibrium::Equilibrium;
-use crate::solve::implicit::Implicit;
-use crate::solve::{difference, explicit};
 use crate::tape::{Assembler, Layout, Slot, Tape};
 use crate::{Failure, Tolerance};
 
@@ -41,10 +36,7 @@ pub(crate) struct Leg {
     drawn_breaks: Vec<Slot>,
     /// Set on the leg that opens the run.
     initial: Option<Vec<Slot>>,
-    equilibrium: Option<Equilibrium>,
     names: Vec<String>,
-    /// Built when the first stiff draw comes.
-    implicit: OnceLock<Option<Implicit>>,
 }
 
 /// The draws that share the lanes, as they pass from leg to leg.
@@ -80,12 +72,7 @@ pub(crate) struct Schedule {
 }
 
 impl Leg {
-    pub fn new(
-        model: &Model,
-        equations: Equations,
-        mut schedule: Schedule,
-        isa: Isa,
-    ) -> Result<Self, String> {
+    pub fn new(model: &Model, equations: Equations, mut schedule: Schedule, isa: Isa) -> Self {
         let graph = &equations.graph;
         let mut assembler = Assembler::new(graph, equations.places.len(), schedule.parameters);
         let slopes = assembler.slopes(&equations.slopes);
@@ -123,16 +110,12 @@ impl Leg {
         let initial = schedule.opens_run.then(|| assembler.values(&equations.initial).1);
         let layout = assembler.finish();
         let slopes = Slopes::new(slopes, &layout, isa);
-        let settles = schedule.opens_run && !equations.endemic.is_empty();
-        let equilibrium =
-            settles.then(|| Equilibrium::new(model, &equations, schedule.parameters)).transpose()?;
         let names = equations.places[..equations.states]
             .iter()
             .map(|&state| model.states[state].name.clone())
             .collect();
         let Schedule { start, tolerance, .. } = schedule;
-        let implicit = OnceLock::new();
-        Ok(Self {
+        Self {
             equations,
             layout,
             slopes,
@@ -145,10 +128,8 @@ impl Leg {
             fixed_breaks,
             drawn_breaks,
             initial,
-            equilibrium,
             names,
-            implicit,
-        })
+        }
     }
 
     pub fn end(&self) -> f64 {
@@ -195,7 +176,7 @@ impl Leg {
         }
     }
 
-    fn verify(&self, machine: &mut Machine, time: f64, group: &mut Group) {
+    pub fn verify(&self, machine: &mut Machine, time: f64, group: &mut Group) {
         machine.set_clock(time, time);
         machine.run(&self.verify);
         for (slot, check) in &self.checks {
@@ -207,8 +188,12 @@ impl Leg {
         }
     }
 
-    /// Takes the group from the start of the leg to its end, where the machine is left.
-    pub fn run(&self, machine: &mut Machine, group: &mut Group) {
+    pub fn opens_run(&self) -> bool {
+        self.initial.is_some()
+    }
+
+    /// Puts the group's parameters and states in the machine.
+    pub fn load(&self, machine: &mut Machine, group: &mut Group) {
         machine.load(&group.rows);
         for (entry, &place) in self.equations.places.iter().enumerate() {
             if let Some(initial) = &self.initial {
@@ -216,53 +201,12 @@ impl Leg {
             }
             machine.set(entry as Slot).copy_from_slice(group.state.row(place));
         }
-        self.verify(machine, self.start, group);
-        if let Some(equilibrium) = &self.equilibrium {
-            equilibrium.find(machine, self.start, group);
-            self.hand_on(machine, group);
-        }
-        match self.equations.step {
-            Some(step) => difference::solve(self, step, machine, group),
-            None => explicit::solve(self, machine, group)
-                .into_iter()
-                .for_each(|lane| self.rescue(machine, lane, group)),
-        }
-        for entry in 0..self.layout.size {
-            for (lane, value) in machine.get(entry as Slot).iter().enumerate() {
-                if !value.is_finite() {
-                    group.fail(lane, Failure::NotFinite);
-                }
-            }
-        }
-        self.verify(machine, self.end(), group);
     }
 
     /// Makes the machine's states those from which the next leg starts.
     pub fn hand_on(&self, machine: &Machine, group: &mut Group) {
         for (entry, &place) in self.equations.places.iter().enumerate() {
             group.state.row_mut(place).copy_from_slice(machine.get(entry as Slot));
-        }
-    }
-
-    /// Runs one lane again with the implicit solver.
-    fn rescue(&self, machine: &mut Machine, lane: usize, group: &mut Group) {
-        group.stiff[lane] = true;
-        let Some(implicit) =
-            self.implicit.get_or_init(|| Implicit::new(&self.equations, self.layout.parameters))
-        else {
-            return group.fail(lane, Failure::TooStiff);
-        };
-        let mut alone = Machine::new(&self.layout, Isa::SCALAR);
-        alone.load(&group.rows[lane..=lane]);
-        for (entry, &place) in self.equations.places.iter().enumerate() {
-            alone.set(entry as Slot)[0] = group.state.row(place)[lane];
-        }
-        let keep = |reading, value: &[f64]| group.readings.row_mut(reading)[lane] = value[0];
-        match implicit.solve(self, &mut alone, group.rows[lane], keep) {
-            Ok(()) => {
-                (0..self.layout.size as Slot).for_each(|entry| machine.set(entry)[lane] = alone.get(entry)[0])
-            }
-            Err(failure) => group.fail(lane, failure),
         }
     }
 }

@@ -30,6 +30,11 @@ impl PriorRow {
         self.remarks[1].as_ref()
     }
 
+    /// The row as far as it decides any number: without its place, label, unit and other remarks.
+    pub fn without_remarks(&self) -> Self {
+        Self { place: String::new(), remarks: Default::default(), ..self.clone() }
+    }
+
     pub fn unit(&self) -> Option<&String> {
         self.remarks[2].as_ref()
     }

@@ -6,10 +6,9 @@ use std::collections::HashMap;
 use chrono::{Datelike, NaiveDate, NaiveDateTime};
 use indexmap::IndexMap;
 
-use crate::sheet::{key, parse_date, split_interval, year_of};
+use crate::sheet::{TIME_COLUMNS, key, parse_date, split_interval, year_of};
 use crate::{DateOrder, Error, Percent, Result, Sheet, did_you_mean, refuse};
 
-pub(crate) const TIME_COLUMNS: [&str; 5] = ["time", "year", "date", "day", "week"];
 const NAME_COLUMNS: [&str; 4] = ["output", "indicator", "indicator_name", "series"];
 const COUNTRY_COLUMNS: [&str; 6] = ["country", "iso3", "iso2", "iso_numeric", "country_name", "country_code"];
 const LONG_COLUMNS: [&str; 8] = ["output", "time", "value", "lower", "upper", "range", "source", "n"];

@@ -6,6 +6,7 @@
 mod interpret;
 mod native;
 mod step;
+mod tableau;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epical_model::Series;

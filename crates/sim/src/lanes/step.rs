@@ -3,8 +3,8 @@
 use pulp::Simd;
 
 use super::interpret::execute;
+use super::tableau::{ADVANCE, ERROR, NEXT, STAGES, TIMES};
 use super::{Attempt, Registers, Slopes, Trial, per_lane, vector};
-use crate::solve::tableau::{ADVANCE, ERROR, NEXT, STAGES, TIMES};
 use crate::tape::Layout;
 
 /// A step of the low-storage method in `tableau`, with each stage's updates made in one pass.

@@ -96,6 +96,6 @@ pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
 impl Sheet {
     /// Days 1, 2, 3 look like row numbers, and must not be taken for them.
     fn is_timed_by_first_column(&self) -> bool {
-        crate::targets::TIME_COLUMNS.contains(&&key(&self.header[0])[..]) || key(&self.header[0]) == "draw"
+        super::TIME_COLUMNS.contains(&&key(&self.header[0])[..]) || key(&self.header[0]) == "draw"
     }
 }

@@ -23,6 +23,7 @@ pub(crate) use number::split_interval;
 use crate::table::FORMULA_STARTS;
 use crate::{Column, Error, Result, Table, did_you_mean, refuse};
 
+pub(crate) const TIME_COLUMNS: [&str; 5] = ["time", "year", "date", "day", "week"];
 pub(crate) const MOST_BYTES: u64 = 1 << 30;
 pub(crate) const MOST_CELLS: usize = 50_000_000;
 

@@ -1,0 +1,165 @@
+//! How the best fit, and a band of other draws, meet the targets and the validation data.
+
+use epical_calibrate::Stream;
+use epical_calibrate::summary::{Summary, mean};
+use epical_calibrate::target::{Likelihood, Point};
+use epical_store::{Result, Table, push_row, significant};
+
+use super::problem::{Observed, Problem, Role};
+use crate::job::{Files, Findings, Runner, Stop};
+use crate::text::{cells, columns};
+
+pub(super) const BAND_DRAWS: usize = 1_000;
+
+pub(super) struct Fit {
+    /// One for each observed series.
+    series: Vec<SeriesFit>,
+    /// For each point of the curves: the best fit, and the band.
+    curves: Vec<(f64, Summary)>,
+}
+
+struct SeriesFit {
+    /// The best fit at each point.
+    outputs: Vec<f64>,
+    /// Where a new observation of each point would fall. Empty summaries without a likelihood.
+    predicted: Vec<Summary>,
+}
+
+/// A draw of the band that did not fail.
+struct BandDraw<'a> {
+    row: &'a [f64],
+    readings: Vec<f64>,
+}
+
+/// What the draws predict for the point whose reading has this number.
+fn predict(likelihood: Likelihood, point: &Point, reading: usize, band: &[BandDraw], seed: u64) -> Summary {
+    let noise = Stream::new(seed).branch(u64::MAX).branch(reading as u64);
+    let observe = |(number, draw): (u64, &BandDraw)| {
+        likelihood.predict(point, draw.readings[reading], draw.row, noise.branch(number))
+    };
+    Summary::of((0..).zip(band).map(observe))
+}
+
+impl Fit {
+    /// `likelihoods` has one for each target, or is empty.
+    pub fn compute(
+        problem: &Problem,
+        runner: &Runner,
+        best: &[f64],
+        band: &[Vec<f64>],
+        likelihoods: &[Option<Likelihood>],
+        seed: u64,
+    ) -> std::result::Result<Self, Stop> {
+        let simulator = runner.simulator(&problem.at_all)?;
+        let best = runner.require("the best fit", &*simulator, best.to_vec())?.values;
+        let responses = runner.evaluate("band", &*simulator, 0..band.len(), |draw| band[draw].clone())?;
+        let mut draws = Vec::new();
+        for (row, response) in band.iter().zip(responses) {
+            draws.extend(response.map(|reply| BandDraw { row, readings: reply.values }));
+        }
+
+        // The probes are in the order of the points, and then of the curves.
+        let mut readings = 0..best.len();
+        let mut series = Vec::new();
+        for (number, observed) in problem.observed.iter().enumerate() {
+            let mut fit = SeriesFit { outputs: Vec::new(), predicted: Vec::new() };
+            for (point, reading) in observed.series.points.iter().zip(&mut readings) {
+                fit.outputs.push(best[reading]);
+                fit.predicted.push(match likelihoods.get(number) {
+                    Some(&Some(likelihood)) => predict(likelihood, point, reading, &draws, seed),
+                    _ => Summary::of([]),
+                });
+            }
+            series.push(fit);
+        }
+        let curve =
+            |reading: usize| (best[reading], Summary::of(draws.iter().map(|draw| draw.readings[reading])));
+        Ok(Self { series, curves: readings.map(curve).collect() })
+    }
+
+    /// The sum of the squared scaled residuals. NaN if a fitted series has no scale.
+    pub fn loss(&self, problem: &Problem) -> f64 {
+        let mut loss = 0.0;
+        for (observed, fit) in problem.observed.iter().zip(&self.series) {
+            if observed.role == Role::Fitted && observed.series.scale.is_none() {
+                return f64::NAN;
+            }
+            loss += observed.series.loss(&fit.outputs);
+        }
+        loss
+    }
+
+    pub fn tables(&self, problem: &Problem, files: &mut Files) -> Result<()> {
+        let mut table = Table::default()
+            .texts(["role", "output"])
+            .numbers(["time", "value", "lower", "upper"])
+            .texts(["source"])
+            .numbers(["best_fit", "predictive_lower", "predictive_upper"]);
+        for (Observed { role, series, sources }, fit) in problem.observed.iter().zip(&self.series) {
+            for (at, &Point { time, value, lower, upper, .. }) in series.points.iter().enumerate() {
+                let ours = [fit.outputs[at], fit.predicted[at].lower, fit.predicted[at].upper];
+                push_row!(table, role.name(), &series.output, time, value, lower, upper, &sources[at]; ours);
+            }
+        }
+        files.table("fit", &table)?;
+
+        let mut bands = Table::default()
+            .texts(["output"])
+            .numbers(["time", "best_fit", "median", "lower", "upper"])
+            .integers(["n"]);
+        for ((output, time), &(best, band)) in problem.curves.iter().zip(&self.curves) {
+            push_row!(bands, output, *time, best, band.median, band.lower, band.upper, band.n);
+        }
+        files.table("bands", &bands)
+    }
+
+    pub fn findings(&self, problem: &Problem, findings: &mut Findings) {
+        let mut targets = vec![cells!["target", "points", "loss", "mean miss", "within bounds"]];
+        let mut validation = vec![cells!["validation (not fitted)", "source", "time", "value", "best fit"]];
+        for (observed, fit) in problem.observed.iter().zip(&self.series) {
+            if observed.role != Role::Validation {
+                targets.push(describe(observed, &fit.outputs));
+                continue;
+            }
+            for (at, point) in observed.series.points.iter().enumerate() {
+                let (theirs, ours) = (significant(point.value, 3), significant(fit.outputs[at], 3));
+                validation.push(cells![
+                    observed.series.output,
+                    observed.sources[at],
+                    point.time,
+                    theirs,
+                    ours
+                ]);
+            }
+        }
+        findings.say(format!("\n{}", columns(&targets, 1)));
+        if validation.len() > 1 {
+            findings.say(format!("\n{}", columns(&validation, 2)));
+        }
+    }
+}
+
+/// The line of the summary for one target series.
+fn describe(Observed { role, series, .. }: &Observed, outputs: &[f64]) -> Vec<String> {
+    let (mut misses, mut sizes) = (Vec::new(), Vec::new());
+    let (mut bounded, mut inside) = (0, 0);
+    for (point, &output) in series.points.iter().zip(outputs) {
+        misses.push((output - point.value).abs());
+        sizes.push(point.value.abs());
+        if point.lower.is_some() || point.upper.is_some() {
+            bounded += 1;
+            if point.lower.is_none_or(|low| low <= output) && point.upper.is_none_or(|high| output <= high) {
+                inside += 1;
+            }
+        }
+    }
+
+    let loss = match (role, series.scale) {
+        (Role::Fitted, Some(_)) => format!("{:.2}", series.loss(outputs)),
+        (Role::Fitted, None) => "-".into(),
+        _ => "not fitted".into(),
+    };
+    let miss = format!("{:.1}%", 100.0 * mean(&misses) / mean(&sizes));
+    let within = if bounded > 0 { format!("{inside} of {bounded}") } else { "-".into() };
+    cells![series.output, outputs.len(), loss, miss, within]
+}

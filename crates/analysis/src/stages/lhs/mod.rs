@@ -1,0 +1,150 @@
+//! `lhs`: a Latin hypercube over the priors, through every scenario.
+
+mod findings;
+mod tables;
+
+use epical_calibrate::{Design, Reduced};
+use epical_store::{Manifest, Result};
+use epical_study::parts::{Impact, Uses, VaryFrom};
+use epical_study::{Fitted, Study};
+use serde::Serialize;
+
+use super::basis::Basis;
+use super::sampler::Sampler;
+use crate::draws::{Draw, Draws};
+use crate::job::{self, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally};
+use crate::readout::Readout;
+use crate::{Context, Overrides, Silent};
+
+pub(crate) const USUAL_DRAWS: usize = 1_000;
+/// Outputs over time are kept for the first draws only, which are a random sample of them all.
+const SERIES_DRAWS: usize = 2_000;
+const SERIES_VALUES: usize = 20_000_000;
+
+#[derive(Serialize)]
+struct Settings {
+    draws: usize,
+    seed: u64,
+    scenarios: Vec<String>,
+    /// Where the priors come from, in words.
+    priors: String,
+    fitted: Fitted,
+    vary_from: VaryFrom,
+    sampler: Hashed<Sampler>,
+    readout: Hashed<Readout>,
+    /// The source of the published impacts, and a remark on them.
+    published: [String; 2],
+    impacts: Hashed<Vec<Impact>>,
+}
+
+struct Results {
+    design: Design,
+    /// At the base values.
+    best: Draw,
+    draws: Draws,
+    tally: Tally,
+}
+
+/// Samples the uncertain parameters by Latin hypercube, after calibrating if that is due. Looks at
+/// `draws`, `seed`, `scenarios`, `priors` and `fitted`.
+pub fn lhs(study: &Study, context: &Context, overrides: &Overrides) -> Result<()> {
+    let (request, settings) = resolve(study, context, overrides)?;
+    job::run(study, context, request, &settings)
+}
+
+/// The finished draws, made again first if the study's settings for them have changed since.
+pub(super) fn refreshed(study: &Study, context: &Context, finished: Manifest) -> Result<Manifest> {
+    let Some(overrides) = job::recorded_overrides(&context.folder, &finished) else { return Ok(finished) };
+    let context = &Context { force: false, ..context.clone() };
+    if finished.inputs.contains_key("calibrate") && study.calibrates() {
+        super::calibrate::current(study, context, "prcc", None)?;
+    }
+    let (request, settings) = resolve(study, &Context { observer: &Silent, ..context.clone() }, &overrides)?;
+    if request.with_settings(&settings).manifest.fingerprint() == finished.fingerprint() {
+        return Ok(finished);
+    }
+    context.observer.status("prcc: the settings of `lhs` have changed since it ran, so that comes first");
+    lhs(study, context, &overrides)?;
+    Ok(context.folder.manifest("lhs")?.unwrap_or(finished))
+}
+
+fn resolve(study: &Study, context: &Context, overrides: &Overrides) -> Result<(Request, Settings)> {
+    let section = &study.file.lhs;
+    let own_draws = section.draws.unwrap_or(USUAL_DRAWS);
+    let draws = overrides.checked_draws()?.unwrap_or(own_draws);
+    let seed = study.seed(overrides.seed);
+    let scenarios = study.chosen_scenarios(&overrides.scenarios)?;
+    job::require_room(draws, scenarios.len() * study.outcomes.len() + study.priors.uncertain.len() / 2)?;
+
+    let mut request = Request::new("lhs", study, Uses::Scenarios)?;
+    let basis = Basis::new(study, context, overrides, &mut request)?;
+    let own_fitted = if basis.calibration.is_some() { section.fitted } else { Fitted::Ranges };
+    let fitted = overrides.fitted.unwrap_or(own_fitted);
+    let sampler = Sampler::new(study, context, &basis, fitted)?;
+    let experiment = basis.experiment(study, sampler.parameters());
+    let readout = Readout::new(study, experiment).in_scenarios(&scenarios).with_series(study);
+
+    let repeat = Overrides {
+        draws: Some(draws),
+        seed: Some(seed),
+        scenarios: overrides.scenarios.clone(),
+        priors: basis.copy,
+        fitted: basis.calibration.is_some().then_some(fitted),
+        ..Default::default()
+    };
+    request.repeat_with(&repeat);
+    request.departures(&Overrides {
+        draws: repeat.draws.filter(|&draws| draws != own_draws),
+        seed: repeat.seed.filter(|&seed| seed != study.seed(None)),
+        fitted: repeat.fitted.filter(|&fitted| fitted != own_fitted),
+        ..repeat
+    });
+
+    let settings = Settings {
+        draws,
+        seed,
+        scenarios: readout.scenarios.clone(),
+        priors: basis.source,
+        fitted,
+        vary_from: section.vary_from,
+        sampler: Hashed(sampler),
+        readout: Hashed(readout),
+        published: [study.file.published.source.clone(), study.file.published.note.clone()],
+        impacts: Hashed(study.published.outcomes.clone()),
+    };
+    Ok((request, settings))
+}
+
+impl Stage for Settings {
+    type Results = Results;
+
+    fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
+        let (readout, shape) = (&self.readout, self.readout.shape());
+        let simulator = runner.simulator(&readout.experiment)?;
+        let whole = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.all_of(readings)));
+        let brief = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings)));
+        let best = runner.require("the base values", &whole, readout.base_row())?;
+
+        let design = self.sampler.design(self.draws, self.seed);
+        let row = |draw| self.sampler.row(&design, draw);
+        let with_series = self.draws.min(SERIES_DRAWS).min(SERIES_VALUES / shape.size().max(1));
+        let mut responses = runner.evaluate("lhs", &whole, 0..with_series, row)?;
+        responses.extend(runner.evaluate("lhs, further draws", &brief, with_series..self.draws, row)?);
+        runner.gather()?;
+
+        Ok(Results {
+            tally: runner.require_some(Tally::of(&responses))?,
+            best: Draw::new(shape, &best.values),
+            draws: Draws::new(shape, responses, with_series),
+            design,
+        })
+    }
+
+    fn tables(&self, results: &Results, files: &mut Files) -> Result<()> {
+        tables::write(self, results, files)
+    }
+
+    fn findings(&self, results: &Results, findings: &mut Findings) {
+        findings::describe(self, results, findings);
+    }
+}

@@ -1,0 +1,152 @@
+//! PRCC on anybody's table.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use epical_store::{Label, ReadOptions, Result, Sheet, digest, refuse};
+use epical_study::parts::{Location, list};
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::compare::Published;
+use super::rank::{Columns, Ranking};
+use crate::job::{Hashed, Job, Request};
+use crate::{Context, Overrides};
+
+/// Columns that number or mark the rows.
+const LABELS: [&str; 5] = ["", "draw", "status", "unnamed: 0", "__index_level_0__"];
+
+#[derive(Serialize)]
+struct Settings {
+    /// Both are names between commas.
+    outputs: String,
+    inputs: String,
+    read: ReadOptions,
+    compared_with: Hashed<Published>,
+}
+
+/// The parts of a table that are ranked.
+struct Chosen {
+    inputs: Columns,
+    outcomes: Columns,
+    /// Columns that would be inputs if they held numbers.
+    skipped: Vec<String>,
+    rows: usize,
+    /// `None` if the table has no column `status`.
+    failed: Option<usize>,
+}
+
+/// Explains some columns of a table by its `inputs`, or by all its other numbers if there are none.
+/// Looks at `compare` and `read`.
+pub fn prcc_of_table(
+    table: &Path,
+    outputs: &[String],
+    inputs: &[String],
+    context: &Context,
+    overrides: &Overrides,
+) -> Result<()> {
+    let mut request = Request::bare("prcc");
+    let expected: Vec<&str> = outputs.iter().chain(inputs).map(|name| name.trim()).collect();
+    let (sheet, copy) = request.copies.sheet(
+        &Location::on_disk(table),
+        &overrides.read,
+        &expected,
+        &mut request.manifest.notes,
+    )?;
+    context.observer.notes(&request.manifest.notes);
+    let chosen = Chosen::read(&sheet, outputs, inputs)?;
+
+    let joined = |columns: &Columns| columns.keys().cloned().collect::<Vec<_>>().join(",");
+    let (outputs, inputs) = (joined(&chosen.outcomes), joined(&chosen.inputs));
+    let manifest = &mut request.manifest;
+    manifest.inputs.insert("table".into(), digest(&request.copies.0[&copy]));
+    manifest.arguments.push(Request::copy_path(&copy).display().to_string());
+    manifest.arguments.extend(["--outputs".into(), outputs.clone(), "--inputs".into(), inputs.clone()]);
+    manifest.study.name = copy.clone();
+    manifest.study.title = format!("PRCC of {copy}");
+    for name in chosen.outcomes.keys() {
+        manifest.study.headline.push(name.clone());
+        manifest.study.outcomes.insert(name.clone(), Label { text: name.clone(), unit: None });
+    }
+    request.repeat_with(&Overrides { read: overrides.read.clone(), ..Default::default() });
+
+    let published = match &overrides.compare {
+        Some(path) => Published::read(path, &overrides.read, &mut request)?,
+        None => Published::default(),
+    };
+    let settings =
+        Settings { outputs, inputs, read: overrides.read.clone(), compared_with: Hashed(published) };
+    let Some(mut job) = Job::start(context, request.with_settings(&settings))? else { return Ok(()) };
+
+    let ranking = Ranking::compute(chosen.inputs, chosen.outcomes)?;
+    let comparison = settings.compared_with.compare(&ranking)?;
+    ranking.tables(&mut job.files)?;
+    comparison.tables(&mut job.files)?;
+
+    if !chosen.skipped.is_empty() {
+        job.findings
+            .note(format!("these columns hold no numbers, and are not inputs: {}", list(chosen.skipped)));
+    }
+    let failed =
+        chosen.failed.map(|count| format!("; {count} failed draws are left out")).unwrap_or_default();
+    job.findings.say(format!("PRCC from {} rows of {copy}{failed}.", chosen.rows));
+    ranking.findings(&mut job.findings);
+    comparison.findings(&mut job.findings);
+    job.finish()
+}
+
+fn find_columns(sheet: &Sheet, names: &[String]) -> Result<Vec<usize>> {
+    names.iter().map(|name| sheet.column(name.trim())).collect()
+}
+
+fn read_columns(sheet: &Sheet, columns: &[usize], rows: &[usize]) -> Result<Columns> {
+    let read = |&column: &usize| {
+        let mut values = Vec::with_capacity(rows.len());
+        for &row in rows {
+            values.push(sheet.number(row, column)?.unwrap_or(f64::NAN));
+        }
+        Ok((sheet.header[column].clone(), values))
+    };
+    // In two steps, so that the fault which is reported is always the first.
+    let read: Vec<Result<_>> = columns.par_iter().map(read).collect();
+    read.into_iter().collect()
+}
+
+impl Chosen {
+    fn read(sheet: &Sheet, outputs: &[String], named_inputs: &[String]) -> Result<Self> {
+        let outputs = find_columns(sheet, outputs)?;
+        let mut inputs = find_columns(sheet, named_inputs)?;
+        let mut skipped = Vec::new();
+        for (column, title) in sheet.header.iter().enumerate().filter(|_| named_inputs.is_empty()) {
+            if outputs.contains(&column) || LABELS.contains(&&title.to_lowercase()[..]) {
+                continue;
+            }
+            if sheet.has_numbers(column) { inputs.push(column) } else { skipped.push(title.clone()) }
+        }
+
+        let mut seen = HashSet::new();
+        for title in inputs.iter().chain(&outputs).map(|&column| &sheet.header[column]) {
+            if !seen.insert(title) {
+                refuse!("{}: the column `{title}` is there twice among the inputs and outputs", sheet.name);
+            }
+        }
+
+        // A column named `status` in which nothing is `ok` means something else.
+        let mut rows: Vec<usize> = (0..sheet.height()).collect();
+        let mut failed = None;
+        if let Some(status) = sheet.find("status")? {
+            let is_ok = |row: &usize| sheet.text(*row, status).eq_ignore_ascii_case("ok");
+            if rows.iter().any(is_ok) {
+                rows.retain(is_ok);
+                failed = Some(sheet.height() - rows.len());
+            }
+        }
+        Ok(Self {
+            inputs: read_columns(sheet, &inputs, &rows)?,
+            outcomes: read_columns(sheet, &outputs, &rows)?,
+            skipped,
+            rows: rows.len(),
+            failed,
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! `sample`: the design alone, for people who run their model themselves.
+
+use std::path::Path;
+
+use epical_calibrate::Design;
+use epical_store::{Result, Table, push_row, refuse, write_whole};
+use epical_study::parts::{Copies, Groups, check_priors, read_priors};
+use rayon::prelude::*;
+
+use crate::job::require_room;
+use crate::stages::lhs::USUAL_DRAWS;
+use crate::{Observer, Overrides};
+
+/// Writes a Latin hypercube for a priors table, as CSV or Parquet by the ending of `out`. A file that
+/// holds something else is replaced only with `force`. Looks at `draws`, `seed` and `read`.
+pub fn sample(
+    priors: &Path,
+    out: &Path,
+    force: bool,
+    overrides: &Overrides,
+    observer: &dyn Observer,
+) -> Result<()> {
+    let draws = overrides.checked_draws()?.unwrap_or(USUAL_DRAWS);
+    let seed = overrides.seed.unwrap_or(1);
+    let (shown, ending) = (out.display(), out.extension().unwrap_or_default().to_ascii_lowercase());
+    if ending != "csv" && ending != "parquet" {
+        refuse!("{shown} must end in .csv or .parquet");
+    }
+
+    let mut notes = Vec::new();
+    let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
+    observer.notes(&notes);
+    let groups = Groups::new(check_priors(&rows, |name| Ok((0, name.to_owned())))?);
+    require_room(draws, 4 * rows.len())?;
+
+    let table = design_table(&groups, draws, seed);
+    let bytes = if ending == "csv" { table.to_csv()? } else { table.to_parquet(&shown.to_string())? };
+    if !force && std::fs::read(out).is_ok_and(|there| there != bytes) {
+        refuse!("{shown} is already there and holds something else; choose another name, or give --force");
+    }
+    // If this fails, so does the write, which says why.
+    let _ = out.parent().map(std::fs::create_dir_all);
+    write_whole(out, &bytes)?;
+
+    observer.summary(&format!(
+        "Wrote {draws} Latin hypercube draws (seed {seed}) of {} parameters in {} groups to {shown}.",
+        rows.len(),
+        groups.names.len()
+    ));
+    let follows_another =
+        |group: &String, name: &String| groups.names.get(group).is_some_and(|first| first != name);
+    if groups.members.iter().any(|member| follows_another(member.group(), &member.row.name)) {
+        let firsts: Vec<&str> = groups.names.values().map(String::as_str).collect();
+        observer.summary(&format!(
+            "The members of a group have the same ranks, so give `epical prcc` one of each:\n  --inputs {}",
+            firsts.join(",")
+        ));
+    }
+    Ok(())
+}
+
+fn design_table(groups: &Groups, draws: usize, seed: u64) -> Table {
+    let design = Design::latin_hypercube(draws, groups.names.len(), seed);
+    let rows: Vec<Vec<f64>> =
+        (0..draws).into_par_iter().map(|draw| groups.values(&design.quantiles(draw))).collect();
+
+    let mut table = Table::default().integers(["draw"]).numbers(groups.member_names());
+    for (draw, row) in rows.into_iter().enumerate() {
+        push_row!(table, draw; row);
+    }
+    table
+}

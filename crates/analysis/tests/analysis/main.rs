@@ -1,0 +1,4 @@
+//! The stages, called as a library.
+
+mod keys;
+mod observer;

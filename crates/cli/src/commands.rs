@@ -1,0 +1,209 @@
+//! Each command's flags to a call of the libraries.
+
+use std::path::{Path, PathBuf};
+
+use clap::CommandFactory;
+use epical_analysis::{self as analysis, Context, Error, Event, Observer, Overrides, Result, Slurm, Study};
+use epical_study::bundled;
+
+use crate::args::{
+    self, Arguments, Choice, Cluster, Command, DiagramLanguage, ExportFormat, Sampling, Subject, Threads,
+};
+use crate::console::{self, CONSOLE};
+
+type Stage = fn(&Study, &Context, &Overrides) -> Result<()>;
+
+pub fn dispatch(command: Command) -> Result<()> {
+    let alone = &Cluster::default();
+    match command {
+        Command::Run(args) => {
+            let mut overrides = sampling(&args.sampling);
+            overrides.lhs_draws = args.lhs_draws;
+            overrides.method = args.method.map(Into::into);
+            stage(analysis::run, &args.subject, alone, &overrides)
+        }
+        Command::Simulate(args) => {
+            use_threads(args.threads);
+            stage(analysis::simulate, &args.subject, alone, &choose(Overrides::default(), args.choice))
+        }
+        Command::Calibrate(args) => {
+            let mut overrides = sampling(&args.sampling);
+            overrides.method = args.method.map(Into::into);
+            overrides.rule = args.rule.map(Into::into);
+            overrides.no_refine = args.no_refine;
+            stage(analysis::calibrate, &args.subject, &args.cluster, &overrides)
+        }
+        Command::Lhs(args) => {
+            let mut overrides = choose(sampling(&args.sampling), args.choice);
+            overrides.fitted = args.fitted.map(Into::into);
+            stage(analysis::lhs, &args.subject, &args.cluster, &overrides)
+        }
+        Command::Sweep(args) => {
+            let mut overrides = choose(sampling(&args.sampling), args.choice);
+            overrides.sweeps = args.name;
+            overrides.vary = args.vary;
+            overrides.grid = args.grid;
+            stage(analysis::sweep, &args.subject, &args.cluster, &overrides)
+        }
+        Command::Sobol(args) => global(analysis::sobol, args),
+        Command::Morris(args) => global(analysis::morris, args),
+        Command::Prcc(args) => prcc(args),
+        Command::Check(args) => check(&args),
+        Command::Sample(args) => {
+            let mut overrides = sampling(&args.sampling);
+            overrides.read = args.reading.options();
+            analysis::sample(&args.priors, &args.out, args.force, &overrides, &CONSOLE)
+        }
+        Command::Report { dir } => analysis::report(&Context::new(dir, &CONSOLE)?),
+        Command::Export(args) => export(&args),
+        Command::Merge(args) => {
+            use_threads(args.threads);
+            // The shards may be of an outside program.
+            CONSOLE.catch_interrupts();
+            analysis::merge(&Context::new(args.dir, &CONSOLE)?)
+        }
+        Command::Init { dir, from } => {
+            let files = bundled::copy(&from, &dir)?.join(", ");
+            console::result(&format!("Wrote {files} in {0}.\nNext: epical run {0}", dir.display()));
+            Ok(())
+        }
+        Command::List => list(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "epical", &mut script);
+            console::result(&String::from_utf8_lossy(&script));
+            Ok(())
+        }
+    }
+}
+
+fn use_threads(threads: Threads) {
+    if let Some(count) = threads.threads {
+        // This fails only if the pool is already there, and it is not.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(count.into()).build_global();
+    }
+}
+
+/// Sets the number of threads, and gives the draws and the seed.
+fn sampling(flags: &Sampling) -> Overrides {
+    use_threads(flags.threads);
+    let mut overrides = Overrides::default();
+    overrides.draws = flags.draws;
+    overrides.seed = flags.seed;
+    overrides
+}
+
+fn choose(mut overrides: Overrides, choice: Choice) -> Overrides {
+    overrides.scenarios = choice.scenario;
+    overrides.priors = choice.priors;
+    overrides
+}
+
+fn open(subject: &Subject) -> Result<Study> {
+    let study = Study::open(&subject.study, &subject.set)?;
+    for note in study.notes() {
+        CONSOLE.observe(if note.warning { Event::Warning(&note.text) } else { Event::Note(&note.text) });
+    }
+    if study.runs_a_program() {
+        CONSOLE.catch_interrupts();
+    }
+    Ok(study)
+}
+
+fn context(subject: &Subject, name: &str) -> Result<Context<'static>> {
+    let folder = subject.out.clone().unwrap_or_else(|| Path::new("runs").join(name));
+    Ok(Context::new(folder, &CONSOLE)?.force(subject.force))
+}
+
+fn stage(run: Stage, subject: &Subject, cluster: &Cluster, overrides: &Overrides) -> Result<()> {
+    let study = open(subject)?;
+    let mut context = context(subject, study.name())?;
+    if let Some((part, parts)) = cluster.shard {
+        context = context.shard(part, parts)?;
+    }
+    if let Some(shards) = cluster.slurm {
+        let program = std::env::current_exe()
+            .map_err(|cause| Error::Failed(format!("cannot prepare the Slurm job: {cause}")))?;
+        context = context.slurm(Slurm::new(shards.into(), program, without_slurm(), cluster.sbatch.clone()));
+    }
+    run(&study, &context, overrides)
+}
+
+/// This process's own arguments, without those that asked for Slurm.
+fn without_slurm() -> Vec<String> {
+    let mut words = std::env::args().skip(1).take_while(|word| word != "--");
+    let mut kept = Vec::new();
+    while let Some(word) = words.next() {
+        if word == "--slurm" {
+            words.next();
+        } else if !word.starts_with("--slurm=") {
+            kept.push(word);
+        }
+    }
+    kept
+}
+
+fn global(run: Stage, args: args::Global) -> Result<()> {
+    let choice = Choice { scenario: args.scenario.into_iter().collect(), priors: args.priors };
+    stage(run, &args.subject, &args.cluster, &choose(sampling(&args.sampling), choice))
+}
+
+fn prcc(args: args::Prcc) -> Result<()> {
+    use_threads(args.threads);
+    let mut overrides = Overrides::default();
+    overrides.scenarios.extend(args.scenario);
+    overrides.compare = args.compare;
+    overrides.read = args.reading.options();
+
+    let typed = Path::new(&args.subject.study);
+    if !args.outputs.is_empty() {
+        return analysis::prcc_of_table(
+            typed,
+            &args.outputs,
+            &args.inputs,
+            &context(&args.subject, "")?,
+            &overrides,
+        );
+    }
+    // A table would be read as a study, with a baffling error.
+    let ending = typed.extension().unwrap_or_default().to_ascii_lowercase();
+    if ["csv", "tsv", "txt", "parquet", "xlsx"].iter().any(|table| ending == *table) {
+        return Err(Error::Input(format!(
+            "{} is a table; say which of its columns to explain, with --outputs A,B --out DIR",
+            typed.display()
+        )));
+    }
+    stage(analysis::prcc, &args.subject, &Cluster::default(), &overrides)
+}
+
+fn check(args: &args::Check) -> Result<()> {
+    let study = open(&args.subject)?;
+    let text = match args.diagram {
+        None => analysis::check(&study)?,
+        Some(DiagramLanguage::Graphviz) => analysis::graphviz(&study)?,
+        Some(DiagramLanguage::Mermaid) => analysis::mermaid(&study)?,
+    };
+    console::result(text.trim_end());
+    Ok(())
+}
+
+fn export(args::Export { subject, to }: &args::Export) -> Result<()> {
+    match to {
+        ExportFormat::Csv => {
+            let results = PathBuf::from(&subject.study);
+            analysis::export_csv(&results, &Context::new(subject.out.as_ref().unwrap_or(&results), &CONSOLE)?)
+        }
+        ExportFormat::Desolve => {
+            let study = open(subject)?;
+            analysis::export_desolve(&study, &context(subject, study.name())?)
+        }
+    }
+}
+
+fn list() -> Result<()> {
+    let width = bundled::names().map(str::len).max().unwrap_or(0);
+    for name in bundled::names() {
+        console::result(&format!("  {name:width$}  {}", bundled::open(name)?.title()));
+    }
+    Ok(())
+}

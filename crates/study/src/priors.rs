@@ -1,0 +1,213 @@
+//! Base values and priors.
+
+use std::fmt;
+use std::path::Path;
+
+use epical_calibrate::{Family, Prior};
+use epical_store::priors::{COLUMNS, PriorRow};
+use epical_store::{Error, Label, Note, ReadOptions, Result, did_you_mean, refuse};
+
+use crate::file::Width;
+use crate::source::{Copies, Location};
+use crate::study::{Parameter, RESERVED, Study};
+use crate::words::list;
+
+/// A row of a priors table that has been checked.
+#[derive(Clone)]
+pub struct Uncertain {
+    pub row: PriorRow,
+    pub prior: Prior,
+    /// Its position among the study's parameters.
+    pub parameter: usize,
+}
+
+impl Uncertain {
+    pub fn group(&self) -> &String {
+        self.row.group.as_ref().unwrap_or(&self.row.name)
+    }
+}
+
+/// Fingerprints are made from this. The prior follows from the row, whose place and remarks change no number.
+impl fmt::Debug for Uncertain {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        (self.parameter, self.row.without_remarks()).fmt(formatter)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Priors {
+    /// A value for every parameter.
+    pub base: Vec<f64>,
+    pub uncertain: Vec<Uncertain>,
+}
+
+/// The distribution that a row describes. The error is the cause alone.
+fn distribution(row: &PriorRow) -> std::result::Result<Prior, String> {
+    let family = match &row.family {
+        None => Family::Uniform,
+        Some(name) => Family::named(name).ok_or_else(|| {
+            let known = Family::ALL.map(|family| family.0);
+            format!("`{name}` is not a family{}", did_you_mean(name, known))
+        })?,
+    };
+    let prior = Prior::new(family, row.value, row.min, row.max, row.sd).map_err(|cause| cause.to_string())?;
+    if row.fitted && prior.family == Family::Fixed {
+        return Err("it is marked as fitted, but is fixed at one value".into());
+    }
+    Ok(prior)
+}
+
+/// Checks each row. `parameter` finds a name's position and proper spelling.
+pub fn check_priors(
+    rows: &[PriorRow],
+    mut parameter: impl FnMut(&str) -> std::result::Result<(usize, String), String>,
+) -> Result<Vec<Uncertain>> {
+    let mut checked: Vec<Uncertain> = Vec::new();
+    for typed in rows {
+        let fault = |cause: String| Error::Input(format!("{} (`{}`): {cause}", typed.place, typed.name));
+        let (position, name) =
+            parameter(&typed.name).map_err(|cause| Error::Input(format!("{}: {cause}", typed.place)))?;
+        if let Some(first) = checked.iter().find(|other| other.row.name == name) {
+            return Err(fault(format!("this name is repeated from {}", first.row.place)));
+        }
+        if RESERVED.contains(&&name[..]) {
+            return Err(fault("the results have a column of this name; rename the parameter".into()));
+        }
+        let prior = distribution(typed).map_err(fault)?;
+
+        let mut row = typed.clone();
+        row.name = name;
+        row.family = Some(prior.family.name().to_owned());
+        // A group typed in another letter case is the same group, and not a new one.
+        if let Some(group) = &mut row.group
+            && let Some(same) = checked.iter().find(|other| other.group().eq_ignore_ascii_case(group))
+        {
+            group.clone_from(same.group());
+        }
+        checked.push(Uncertain { row, prior, parameter: position });
+    }
+    Ok(checked)
+}
+
+/// The rows of a priors table that the caller names, with the name of its copy.
+pub fn read_priors(
+    path: &Path,
+    options: &ReadOptions,
+    copies: &mut Copies,
+    notes: &mut Vec<Note>,
+) -> Result<(Vec<PriorRow>, String)> {
+    let (sheet, copy) = copies.sheet(&Location::on_disk(path), options, &COLUMNS, notes)?;
+    let rows = epical_store::priors::read(&sheet)?;
+    notes.extend(family_note(&rows));
+    Ok((rows, copy))
+}
+
+fn family_note(rows: &[PriorRow]) -> Option<Note> {
+    let plain: Vec<&String> =
+        rows.iter().filter(|row| row.family.is_none() && row.min < row.max).map(|row| &row.name).collect();
+    if plain.is_empty() {
+        return None;
+    }
+    Some(Note { warning: false, text: format!("no family is given for {}, so uniform is used", list(plain)) })
+}
+
+#[doc(hidden)]
+impl Study {
+    pub(crate) fn load_priors(&mut self) -> Result<()> {
+        let rows = match self.file.priors.clone() {
+            Some(path) => {
+                epical_store::priors::read(&self.sheet(&path, &ReadOptions::default(), &COLUMNS)?)?
+            }
+            None => Vec::new(),
+        };
+        self.notes.extend(family_note(&rows));
+        self.add_parameters_beyond_the_model(&rows);
+        self.held = self.held_values()?;
+
+        self.priors.base = vec![f64::NAN; self.parameters.len()];
+        if let Some((model, _)) = &self.model {
+            for (base, parameter) in self.priors.base.iter_mut().zip(&model.parameters) {
+                *base = parameter.value.unwrap_or(f64::NAN);
+            }
+        }
+        self.priors = self.priors_from(&rows)?;
+
+        for row in &rows {
+            let Ok(parameter) = self.parameter(&row.name) else { continue };
+            let label = &mut self.parameters[parameter].label;
+            label.text = row.label().unwrap_or(&label.text).clone();
+            label.unit = row.unit().or(label.unit.as_ref()).cloned();
+
+            let held = self.held.iter().rfind(|held| held.0 == parameter);
+            if let Some((_, value)) = held.filter(|_| row.min < row.max) {
+                self.note(format!("{} is held at {value}, so it is neither sampled nor fitted", row.name));
+            }
+        }
+        Ok(())
+    }
+
+    /// A program's parameters are whatever the study gives values for, and those in `[parameters]`
+    /// alone are its levers. A likelihood's width may be a parameter that no model has.
+    fn add_parameters_beyond_the_model(&mut self, rows: &[PriorRow]) {
+        let in_priors = rows.iter().map(|row| (&row.name, false));
+        let in_study = self.file.parameters.keys().map(|name| (name, true));
+        for (name, lever) in in_priors.chain(in_study) {
+            let mut widths = self.file.series.values().map(|series| &series.width);
+            let is_width = widths.any(|width| matches!(width, Some(Width::Word(word)) if word == name));
+            if self.parameter(name).is_err() && (is_width || self.runs_a_program()) {
+                let label = Label { text: name.clone(), unit: None };
+                self.parameters.push(Parameter {
+                    name: name.clone(),
+                    label,
+                    lever,
+                    observation_only: is_width,
+                });
+            }
+        }
+    }
+
+    /// The study's `[parameters]`, then the caller's.
+    fn held_values(&self) -> Result<Vec<(usize, f64)>> {
+        let mut held = self.settings(&["parameters"], &self.file.parameters)?;
+        let from_study = held.len();
+        for (name, value) in &self.set {
+            let parameter = self.parameter(name).map_err(|cause| Error::Input(format!("--set: {cause}")))?;
+            if held[from_study..].iter().any(|earlier| earlier.0 == parameter) {
+                refuse!("--set gives `{name}` twice");
+            }
+            if !value.is_finite() {
+                refuse!("--set: `{name}` must be a finite number");
+            }
+            held.push((parameter, *value));
+        }
+        Ok(held)
+    }
+
+    /// The study's base values, with these rows in place of its priors.
+    pub fn priors_from(&self, rows: &[PriorRow]) -> Result<Priors> {
+        let find = |name: &str| self.parameter(name).map(|at| (at, self.parameters[at].name.clone()));
+        let mut uncertain = check_priors(rows, find)?;
+
+        let mut base = self.priors.base.clone();
+        for prior in &uncertain {
+            base[prior.parameter] = prior.row.value;
+        }
+        for &(parameter, value) in &self.held {
+            base[parameter] = value;
+            uncertain.retain(|prior| prior.parameter != parameter);
+        }
+
+        if let Some((model, text)) = &self.model
+            && let Some(missing) = base.iter().position(|value| value.is_nan())
+        {
+            let parameter = &model.parameters[missing];
+            return Err(text.mistake(
+                parameter.span.start..parameter.span.end,
+                &format!("`{}` has no value", parameter.name),
+                Some("give it one here, in the priors table, or under [parameters] in the study"),
+            ));
+        }
+        self.check_values(&base, "at the base values")?;
+        Ok(Priors { base, uncertain })
+    }
+}

@@ -1,0 +1,224 @@
+//! The data that a study is fitted to and checked against.
+
+use std::collections::BTreeMap;
+
+use epical_calibrate::target::{Point, Series};
+use epical_model::Accumulation;
+use epical_sim::Probe;
+use epical_store::targets::{Clock, Selection, TargetRow};
+use epical_store::{Error, Percent, Result, refuse};
+
+use crate::file::{self, Targets, plain};
+use crate::study::Study;
+use crate::times::tidy;
+
+/// The data for one output.
+#[derive(Clone)]
+pub struct Data {
+    pub output: usize,
+    pub series: Series,
+    pub rows: Vec<TargetRow>,
+    pub fitted: bool,
+    /// Whether a draw must stay within its bounds to be accepted.
+    pub accepts: bool,
+}
+
+fn point(row: &TargetRow) -> Point {
+    Point { time: row.time, value: row.value, lower: row.lower, upper: row.upper, trials: row.trials }
+}
+
+#[doc(hidden)]
+impl Study {
+    pub(crate) fn load_targets(&mut self) -> Result<()> {
+        let targets = std::mem::take(&mut self.file.targets);
+        let validation = std::mem::take(&mut self.file.validation);
+        self.targets = self.read_data("targets", &targets)?;
+        self.validation = self.read_data("validation", &validation)?;
+        self.check_observation_times()?;
+        for name in self.file.series.keys() {
+            self.target(&["series"], name)?;
+        }
+        self.assign_roles()
+    }
+
+    /// Whether an output's unit is a percentage. `None` if it has no unit.
+    pub(crate) fn is_percent(&self, output: usize) -> Option<bool> {
+        let unit = self.outputs[output].label.unit.as_ref()?;
+        Some(unit.contains('%') || unit.to_lowercase().replace(' ', "").contains("percent"))
+    }
+
+    fn read_rows(&mut self, section: &str, targets: &Targets) -> Result<Vec<TargetRow>> {
+        for name in targets.series.keys().chain(targets.scale.keys()) {
+            self.named(&[section], name, Self::output)?;
+        }
+        let scales_hold = targets.scale.values().all(|factor| factor.is_finite() && *factor > 0.0);
+        self.require(
+            scales_hold && targets.offset.is_finite(),
+            &[section, "scale"],
+            "a scale factor must be above 0, and an offset finite",
+        )?;
+
+        let selection = Selection {
+            country: targets.country.as_ref().map(plain),
+            filters: targets.filters.iter().map(|(column, value)| (column.clone(), plain(value))).collect(),
+            series: targets.series.clone(),
+            time_column: targets.time.clone(),
+            scale: targets.scale.clone(),
+            from: targets.from,
+            to: targets.to,
+            offset: targets.offset,
+            source: targets.source.clone(),
+        };
+        let unit = self.file.time.unit.as_deref().unwrap_or("year");
+        let origin = self.file.time.origin.as_ref().map(plain);
+        let clock =
+            Clock::new(unit, origin.as_deref()).map_err(|cause| self.mistake(&["time", "origin"], cause))?;
+
+        let sheet = self.sheet(&targets.file, &targets.options(), &selection.expected())?;
+        let percent = |name: &str| {
+            let is_percent = self.is_percent(self.output(name).ok()?)?;
+            Some(if is_percent { Percent::Points } else { Percent::Fraction })
+        };
+        let (rows, missing) = epical_store::targets::read(&sheet, &selection, clock, &percent)?;
+        if missing > 0 {
+            self.note(format!("{}: {missing} value(s) are marked as missing, and are left out", sheet.name));
+        }
+        Ok(rows)
+    }
+
+    /// The series of some files, in one order whatever their layout, so that sums come out the same.
+    fn read_data(&mut self, section: &str, files: &[Targets]) -> Result<Vec<Data>> {
+        let (start, end) = (self.file.time.start, self.file.time.end);
+        let mut by_output: BTreeMap<usize, Vec<TargetRow>> = BTreeMap::new();
+        for targets in files {
+            for mut row in self.read_rows(section, targets)? {
+                let output = self
+                    .output(&row.output)
+                    .map_err(|cause| Error::Input(format!("{}: {cause}", row.place)))?;
+                row.time = tidy(row.time);
+                if !(start..=end).contains(&row.time) {
+                    refuse!(
+                        "{}: the time {} is outside the run, {start} to {end}; choose times with `from` and `to` under [[{section}]]",
+                        row.place,
+                        row.time
+                    );
+                }
+                by_output.entry(output).or_default().push(row);
+            }
+        }
+
+        let mut all = Vec::new();
+        for (output, mut rows) in by_output {
+            rows.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.value.total_cmp(&b.value)));
+            let series = Series {
+                output: self.outputs[output].name.clone(),
+                points: rows.iter().map(point).collect(),
+                scale: None,
+                limits: Vec::new(),
+            };
+            all.push(Data { output, series, rows, fitted: false, accepts: false });
+        }
+        Ok(all)
+    }
+
+    /// The position among the targets of the series for an output named in the study file.
+    fn target(&self, keys: &[&str], name: &str) -> Result<usize> {
+        let output = self.named(keys, name, Self::output)?;
+        let found = self.targets.iter().position(|data| data.output == output);
+        found.ok_or_else(|| {
+            self.mistake(&[keys, &[name]].concat(), format!("there are no targets for `{name}`"))
+        })
+    }
+
+    /// The targets that a list under `[calibrate]` names, if the list is there.
+    fn listed_targets(&self, key: &str, names: Option<&Vec<String>>) -> Result<Option<Vec<usize>>> {
+        let Some(names) = names else { return Ok(None) };
+        names.iter().map(|name| self.target(&["calibrate", key], name)).collect::<Result<_>>().map(Some)
+    }
+
+    /// A series' section of the study file.
+    pub(crate) fn options_for(&self, data: &Data) -> file::Series {
+        let section = self.file.series.iter().find(|(name, _)| self.output(name) == Ok(data.output));
+        section.map(|(_, options)| options.clone()).unwrap_or_default()
+    }
+
+    /// What a series' residuals are divided by, if anything says.
+    fn scale_of(&self, data: &Data, relative_sd: Option<f64>) -> Result<Option<f64>> {
+        let options = self.options_for(data);
+        let size = data.rows.iter().map(|row| row.value.abs()).sum::<f64>() / data.rows.len() as f64;
+        let relative = options.relative_sd.or(relative_sd).map(|share| share * size);
+        let scale = options.sd.or(relative).or(data.series.standard_deviation());
+
+        let name = &data.series.output;
+        self.require(
+            scale.is_none_or(|scale| scale.is_finite() && scale > 0.0),
+            &["series", name],
+            &format!("the sd of `{name}` must come to more than 0"),
+        )?;
+        Ok(scale)
+    }
+
+    /// Decides which series are fitted, on what scale, and which accept draws by their bounds.
+    fn assign_roles(&mut self) -> Result<()> {
+        let section = self.file.calibrate.clone().unwrap_or_default();
+        let fit = self.listed_targets("fit", section.fit.as_ref())?;
+        let accept = self.listed_targets("accept", section.accept.as_ref())?;
+
+        for at in 0..self.targets.len() {
+            let data = &self.targets[at];
+            let scale = self.scale_of(data, section.relative_sd)?;
+            let accepts = accept.as_ref().map_or(data.series.has_bounds(), |accept| accept.contains(&at));
+            if accepts && !data.series.has_bounds() {
+                let name = &data.series.output;
+                let cause = format!("the targets for `{name}` have no bounds to accept draws by");
+                return Err(self.mistake(&["calibrate", "accept", name], cause));
+            }
+
+            let data = &mut self.targets[at];
+            data.fitted = fit.as_ref().is_none_or(|fit| fit.contains(&at));
+            data.accepts = accepts;
+            data.series.scale = scale.filter(|_| data.fitted);
+        }
+        Ok(())
+    }
+
+    fn check_observation_times(&mut self) -> Result<()> {
+        let start = self.file.time.start;
+        let mut warnings = Vec::new();
+        for data in self.targets.iter().chain(&self.validation) {
+            if let Some(row) = data.rows.iter().find(|row| self.probe(data.output, row.time).is_none()) {
+                refuse!(
+                    "{}: `{}` at {} would be added up from before the start",
+                    row.place,
+                    row.output,
+                    row.time
+                );
+            }
+            if self.outputs[data.output].accumulation == Some(Accumulation::BetweenObservations)
+                && let [first, second, ..] = self.observed_at(data.output)[..]
+                && !(0.5..=2.0).contains(&((first - start) / (second - first)))
+            {
+                warnings.push(format!(
+                    "the first observation of {} covers {}, from the start, and the next only {}; \
+                     for equal periods use `accumulated over`",
+                    data.series.output,
+                    tidy(first - start),
+                    tidy(second - first)
+                ));
+            }
+        }
+        for text in warnings {
+            self.warn(text);
+        }
+        Ok(())
+    }
+
+    /// A probe of the status quo for each point, series after series.
+    pub fn probes_for(&self, all: &[Data]) -> Vec<Probe> {
+        let mut probes = Vec::new();
+        for data in all {
+            probes.extend(data.rows.iter().filter_map(|row| self.probe(data.output, row.time)));
+        }
+        probes
+    }
+}
