@@ -105,10 +105,12 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
     assert_eq!(commands.lines().count(), 8);
     commands.lines().for_each(|line| drop(sandbox.run(line.strip_prefix("epical ").unwrap())));
     let [old, new] = ["lhs/summary", "repeat/lhs/summary"].map(|path| sandbox.table(path));
-    old.values("median")
-        .iter()
-        .zip(new.values("median"))
-        .for_each(|(old, new)| near(*new, *old, 1e-2 * old.abs()));
+    assert_eq!(old.height(), new.height());
+    for (old, new) in old.rows().zip(new.rows()) {
+        // Format 1 took a peak from daily readings, which fall a little short of the true one.
+        let slack = if old.text("outcome") == "peak_in_bed" { 3e-2 } else { 1e-2 };
+        near(new.number("median"), old.number("median"), slack * old.number("median").abs());
+    }
     has(&sandbox.run("lhs lhs/inputs/school.toml --out . --draws 20"), "using the calibrated priors");
     sandbox.edit("lhs/manifest.json", "\"format_version\": 1", "\"format_version\": 999");
     has(&sandbox.exits(2, "report ."), "use a newer epical");

@@ -2,11 +2,14 @@
 
 mod bayes;
 mod docs;
+mod events;
 mod kept;
+mod meaning;
 mod mistakes;
 mod models;
 mod program;
 mod report;
 mod rural;
 mod sandbox;
+mod solver;
 mod tables;

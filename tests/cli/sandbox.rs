@@ -26,6 +26,12 @@ pub fn near(found: f64, wanted: f64, tolerance: f64) {
     assert!((found - wanted).abs() <= tolerance, "{found} is not within {tolerance} of {wanted}");
 }
 
+/// Within the 0.1% that every simulated number is held to.
+#[track_caller]
+pub fn right(found: f64, wanted: f64) {
+    near(found, wanted, 1e-3 * wanted.abs());
+}
+
 #[track_caller]
 pub fn has(text: &str, words: &str) {
     assert!(text.contains(words), "`{words}` is not in:\n{text}");
@@ -47,6 +53,28 @@ impl Sandbox {
         let sandbox = Self::new();
         sandbox.run("init s");
         sandbox
+    }
+
+    /// With `m.epi`, and a study `s.toml` of it whose `[time]` table starts with `rest`.
+    pub fn with_model(model: &str, rest: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.write("m.epi", model);
+        sandbox.write("s.toml", &format!("model = 'm.epi'\n[time]\n{rest}\n"));
+        sandbox
+    }
+
+    /// Gives `s.toml` a priors table of these rows: name, value, min, max, family.
+    pub fn with_priors(self, rows: &str) -> Self {
+        self.write("p.csv", &format!("name,value,min,max,family\n{rows}\n"));
+        self.write("s.toml", &format!("priors = 'p.csv'\n{}", self.read("s.toml")));
+        self
+    }
+
+    /// Simulates `s.toml`, and returns an outcome in each scenario.
+    #[track_caller]
+    pub fn simulated(&self, outcome: &str) -> Vec<f64> {
+        self.run("simulate s.toml --out o");
+        self.table("o/simulate/outcomes").values(outcome).to_vec()
     }
 
     pub fn path(&self, path: &str) -> PathBuf {

@@ -5,6 +5,7 @@
 
 use epical_calibrate::Response;
 use epical_calibrate::summary::Summary;
+use indexmap::IndexSet;
 use ndarray::{Array2, Array3, Array4, ArrayView1, Axis, s};
 
 /// The lengths of the axes.
@@ -141,6 +142,22 @@ impl Draws {
     /// Every output of one draw and scenario at one time.
     pub fn outputs(&self, draw: usize, scenario: usize, time: usize) -> impl Iterator<Item = f64> {
         self.series.slice(s![draw, scenario, .., time]).into_iter().copied()
+    }
+
+    /// The draws that an audit should see, at most `count`: the first to fail, the extremes of the
+    /// leading outcomes in the last scenario, and then the first draws, which are as good as random.
+    pub fn worth_auditing(&self, outcomes: &[usize], count: usize) -> Vec<usize> {
+        let mut chosen: IndexSet<usize> =
+            (0..self.count()).find(|&draw| self.failed(draw)).into_iter().collect();
+        let scenario = self.outcomes.len_of(Axis(1)) - 1;
+        for &outcome in outcomes.iter().take(2) {
+            let values = self.outcome(OutcomeKey { scenario, outcome });
+            let defined = || (0..self.count()).filter(|&draw| !values[draw].is_nan());
+            let order = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
+            chosen.extend([defined().min_by(order), defined().max_by(order)].into_iter().flatten());
+        }
+        chosen.extend(0..count.min(self.count()));
+        chosen.into_iter().take(count).collect()
     }
 
     pub fn outcome_summary(&self, key: OutcomeKey) -> Summary {

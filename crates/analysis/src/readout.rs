@@ -2,16 +2,24 @@
 
 use std::ops::Range;
 
-use epical_sim::{Experiment, Probe};
+use epical_sim::{Experiment, Probe, Sought, Watch};
 use epical_study::Study;
-use epical_study::parts::{Comparison, Outcome, Scenario};
+use epical_study::parts::{Comparison, Measure, Outcome, Scenario};
 
 use crate::draws::{OutcomeKey, SeriesKey, Shape};
+use crate::job::Gap;
+
+/// In an audit, a difference from the status quo counts as at least this share of the status quo.
+const LEAST_EFFECT: f64 = 0.01;
+/// And a point of a series as at least this share of the largest in it.
+const LEAST_POINT: f64 = 1e-3;
 
 /// An experiment with its probes, and the names along each axis of its results.
 #[derive(Clone, Debug)]
 pub(crate) struct Readout {
     pub experiment: Experiment,
+    /// Their values follow those of the probes.
+    pub watches: Vec<Watch>,
     pub scenarios: Vec<String>,
     pub outcomes: Vec<Outcome>,
     /// The outcomes that summaries lead with.
@@ -20,33 +28,18 @@ pub(crate) struct Readout {
     pub times: Vec<f64>,
     /// Each scenario's number in the experiment.
     numbers: Vec<usize>,
-    /// By scenario, then outcome.
-    measures: Vec<Measure>,
+    /// By scenario, then outcome: the scenario's own, and the one that it is compared with.
+    sources: Vec<[Source; 2]>,
     /// The probe of each point of each series. An accumulated output has none at some times.
     points: Vec<(SeriesKey, Option<usize>)>,
 }
 
-/// The probes of one outcome in one scenario.
+/// Where among a draw's readings an outcome's measure is.
 #[derive(Clone, Debug)]
-struct Measure {
-    comparison: Comparison,
-    own: Range<usize>,
-    status_quo: Range<usize>,
-}
-
-impl Measure {
-    /// One that is not defined, such as a percentage of nothing, is NaN.
-    fn of(&self, readings: &[f64]) -> f64 {
-        let largest =
-            |probes: &Range<usize>| readings[probes.clone()].iter().copied().fold(f64::NAN, f64::max);
-        let (own, status_quo) = (largest(&self.own), largest(&self.status_quo));
-        let value = match self.comparison {
-            Comparison::None => own,
-            Comparison::Difference => status_quo - own,
-            Comparison::Percent => 100.0 * (status_quo - own) / status_quo,
-        };
-        if value.is_finite() { value } else { f64::NAN }
-    }
+enum Source {
+    Probe(usize),
+    Watch(usize),
+    Samples(Range<usize>, Sought),
 }
 
 impl Readout {
@@ -60,7 +53,8 @@ impl Readout {
             outputs: Vec::new(),
             times: Vec::new(),
             numbers: Vec::new(),
-            measures: Vec::new(),
+            sources: Vec::new(),
+            watches: Vec::new(),
             points: Vec::new(),
         }
     }
@@ -76,16 +70,42 @@ impl Readout {
             self.scenarios.push(scenario.name.clone());
             self.numbers.push(number);
 
-            for outcome in &self.outcomes {
-                let compared = if outcome.comparison == Comparison::None { &[] } else { &outcome.probes[..] };
-                self.measures.push(Measure {
-                    comparison: outcome.comparison,
-                    own: add_probes(&mut self.experiment, &outcome.probes, number),
-                    status_quo: add_probes(&mut self.experiment, compared, 0),
-                });
+            for Outcome { comparison, measure, .. } in self.outcomes.clone() {
+                let own = self.add(&measure, number);
+                let compared =
+                    if comparison == Comparison::None { own.clone() } else { self.add(&measure, 0) };
+                self.sources.push([own, compared]);
             }
         }
         self
+    }
+
+    fn add(&mut self, measure: &Measure, scenario: usize) -> Source {
+        match measure {
+            Measure::Read(probe) => {
+                Source::Probe(add_probes(&mut self.experiment, &[*probe], scenario).start)
+            }
+            Measure::Sampled(probes, sought) => {
+                Source::Samples(add_probes(&mut self.experiment, probes, scenario), *sought)
+            }
+            Measure::Watched(watch) => {
+                self.watches.push(Watch::new(scenario, watch.output, [watch.from, watch.to], watch.sought));
+                Source::Watch(self.watches.len() - 1)
+            }
+        }
+    }
+
+    fn measure(&self, source: &Source, readings: &[f64]) -> f64 {
+        let probes = &self.experiment.probes;
+        match source {
+            Source::Probe(at) => readings[*at],
+            Source::Watch(at) => readings[probes.len() + at],
+            Source::Samples(range, sought) => {
+                let samples: Vec<(f64, f64)> =
+                    range.clone().map(|at| (probes[at].time, readings[at])).collect();
+                sought.among(&samples)
+            }
+        }
     }
 
     /// Reads the study's kept outputs over time as well.
@@ -115,7 +135,18 @@ impl Readout {
 
     /// A draw's outcomes, from the readings of its probes.
     pub fn outcomes_of(&self, readings: &[f64]) -> Vec<f64> {
-        self.measures.iter().map(|measure| measure.of(readings)).collect()
+        let mut values = Vec::with_capacity(self.sources.len());
+        for (outcome, sources) in self.outcomes.iter().cycle().zip(&self.sources) {
+            let [own, status_quo] = sources.each_ref().map(|source| self.measure(source, readings));
+            let value = match outcome.comparison {
+                Comparison::None => own,
+                Comparison::Difference => status_quo - own,
+                Comparison::Percent => 100.0 * (status_quo - own) / status_quo,
+            };
+            // One that is not defined, such as a percentage of nothing, is NaN.
+            values.push(if value.is_finite() { value } else { f64::NAN });
+        }
+        values
     }
 
     /// The outcomes, followed by the series.
@@ -123,6 +154,42 @@ impl Readout {
         let mut values = self.outcomes_of(readings);
         values.extend(self.points.iter().map(|(_, probe)| probe.map_or(f64::NAN, |at| readings[at])));
         values
+    }
+
+    /// How far one draw's results are from those of a closer solution, given the readings of both.
+    pub fn gap(&self, usual: &[f64], reference: &[f64], rounding: f64) -> Gap {
+        let mut gap = Gap::default();
+        let pairs = self.outcomes_of(usual).into_iter().zip(self.outcomes_of(reference));
+        for ((outcome, [_, status_quo]), (found, exact)) in
+            self.outcomes.iter().cycle().zip(&self.sources).zip(pairs)
+        {
+            match (outcome.comparison, &outcome.measure) {
+                (Comparison::Percent, _) => {
+                    gap.widen(&outcome.name, [found, exact], 100.0 * LEAST_EFFECT, 0.0)
+                }
+                (Comparison::Difference, _) => {
+                    let scale = LEAST_EFFECT * self.measure(status_quo, reference).abs();
+                    gap.widen(&outcome.name, [found, exact], scale, rounding);
+                }
+                // A time is measured from the start, and not from the year 0.
+                (_, Measure::Watched(watch)) if watch.sought != Sought::Peak => {
+                    let elapsed = [found, exact].map(|time| time - self.experiment.start);
+                    gap.widen(&outcome.name, elapsed, LEAST_EFFECT * (watch.to - watch.from), 0.0);
+                }
+                _ => gap.widen(&outcome.name, [found, exact], 0.0, rounding),
+            }
+        }
+        for series in self.points.chunks(self.times.len().max(1)) {
+            let probes: Vec<usize> = series.iter().filter_map(|(_, probe)| *probe).collect();
+            widen_by_series(
+                &mut gap,
+                &self.outputs[series[0].0.output],
+                &probes,
+                [usual, reference],
+                rounding,
+            );
+        }
+        gap
     }
 
     pub fn outcome_names(&self) -> impl Iterator<Item = &String> {
@@ -158,4 +225,19 @@ fn add_probes(experiment: &mut Experiment, probes: &[Probe], scenario: usize) ->
     let first = experiment.probes.len();
     experiment.probes.extend(probes.iter().map(|probe| Probe { scenario, ..*probe }));
     first..experiment.probes.len()
+}
+
+/// Takes the readings of one series into an audit's gap.
+pub(crate) fn widen_by_series(
+    gap: &mut Gap,
+    name: &str,
+    probes: &[usize],
+    [usual, reference]: [&[f64]; 2],
+    rounding: f64,
+) {
+    let largest =
+        probes.iter().map(|&at| reference[at].abs()).filter(|size| size.is_finite()).fold(0.0, f64::max);
+    for &at in probes {
+        gap.widen(name, [usual[at], reference[at]], LEAST_POINT * largest, rounding);
+    }
 }

@@ -120,6 +120,24 @@ pub(crate) struct Assignment<'a> {
 }
 
 #[derive(Debug)]
+pub(crate) struct Event<'a> {
+    pub name: Name<'a>,
+    pub condition: Option<Expr<'a>>,
+    pub first: Option<Expr<'a>>,
+    pub every: Option<Expr<'a>>,
+    pub until: Option<Expr<'a>>,
+    pub moves: Vec<Move<'a>>,
+    pub sets: Vec<Assignment<'a>>,
+}
+
+/// A `move` of an event. The arrow's rate is the amount.
+#[derive(Debug)]
+pub(crate) struct Move<'a> {
+    pub arrow: Arrow<'a>,
+    pub is_share: bool,
+}
+
+#[derive(Debug)]
 pub(crate) enum Statement<'a> {
     Dimension(Name<'a>, Vec<Name<'a>>),
     NumberedDimension(Name<'a>, usize, usize),
@@ -136,6 +154,7 @@ pub(crate) enum Statement<'a> {
     Initial(Assignment<'a>),
     Derivative(Assignment<'a>),
     Output { shape: Shape<'a>, value: Expr<'a>, accumulation: Option<crate::Accumulation>, label: Label },
+    Event(Event<'a>),
     Step(f64, Span),
     FrozenUntil(Expr<'a>),
     Equilibrium(Vec<(Expr<'a>, &'a str)>, Span),

@@ -7,7 +7,7 @@ use crate::error::{ModelError, Result, fail};
 use crate::limits;
 
 /// Functions that every model has, with their numbers of arguments. A model's own take precedence.
-pub(crate) const FUNCTIONS: [(&str, usize); 11] = [
+pub(crate) const FUNCTIONS: [(&str, usize); 13] = [
     ("exp", 1),
     ("log", 1),
     ("sqrt", 1),
@@ -15,6 +15,8 @@ pub(crate) const FUNCTIONS: [(&str, usize); 11] = [
     ("cos", 1),
     ("tanh", 1),
     ("abs", 1),
+    ("floor", 1),
+    ("mod", 2),
     ("min", 2),
     ("max", 2),
     ("ramp", 2),
@@ -295,6 +297,20 @@ fn walk<'a>(statement: &Statement<'a>, visit: Visit<'_, 'a>) -> Result<()> {
             (&[], vec![&line.target], line.condition.iter().chain([&line.value]).collect())
         }
         Statement::Equilibrium(present, _) => (&[], vec![], present.iter().map(|(expr, _)| expr).collect()),
+        Statement::Event(event) => {
+            let mut patterns = Vec::new();
+            let mut exprs: Vec<&Expr> =
+                [&event.condition, &event.first, &event.every, &event.until].into_iter().flatten().collect();
+            for arrow in event.moves.iter().map(|one| &one.arrow) {
+                patterns.extend(arrow.sources.iter().chain([&arrow.target]));
+                exprs.extend(arrow.rate.iter().chain(&arrow.condition));
+            }
+            for line in &event.sets {
+                patterns.push(&line.target);
+                exprs.extend(line.condition.iter().chain([&line.value]));
+            }
+            (&[], patterns, exprs)
+        }
         _ => return Ok(()),
     };
     axes.iter().try_for_each(|axis| visit(Usage::Index(*axis)))?;

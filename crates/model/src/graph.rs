@@ -4,6 +4,9 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::error::ModelError;
+use crate::event::Event;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id(u32);
 
@@ -54,11 +57,14 @@ pub enum Binary {
 }
 
 impl Binary {
-    /// An undefined operand always gives an undefined result, so that no fault is hidden.
+    /// A factor of 0 makes a product or quotient 0. Any other undefined operand gives an undefined
+    /// result, so that no fault is hidden.
     #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Subtract => a - b,
+            Self::Multiply if a == 0.0 || b == 0.0 => 0.0,
+            Self::Divide if a == 0.0 => 0.0,
             Self::Multiply => a * b,
             Self::Divide => a / b,
             _ if a.is_nan() || b.is_nan() => f64::NAN,
@@ -115,7 +121,7 @@ impl Node {
 /// Values over time, held level before the first time and after the last.
 #[derive(Clone, Debug)]
 pub struct Series {
-    /// Rising, and never empty.
+    /// Rising. Empty only in the series that stands for `floor`.
     pub times: Vec<f64>,
     pub values: Vec<f64>,
     /// Each value holds until the next, instead of a line between them.
@@ -123,7 +129,15 @@ pub struct Series {
 }
 
 impl Series {
+    /// Whether this is the endless staircase by which a graph rounds down.
+    pub fn is_floor(&self) -> bool {
+        self.times.is_empty()
+    }
+
     pub fn at(&self, time: f64) -> f64 {
+        if self.is_floor() {
+            return time.floor();
+        }
         let after = self.times.partition_point(|&knot| knot <= time);
         let before = after.saturating_sub(1);
         if self.steps || after == 0 || after == self.times.len() {
@@ -143,6 +157,17 @@ pub struct Graph {
     dependence: Vec<u8>,
     known: FxHashMap<Node, Id>,
     pub series: Vec<Series>,
+    pub(crate) annex: Annex,
+}
+
+/// The parts of a model that are reached by its methods. They are kept with its graph because
+/// callers may build a [`Model`](crate::Model) field by field, so it can gain no field.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Annex {
+    pub events: Vec<Event>,
+    pub warnings: Vec<ModelError>,
+    pub frozen_until: Option<Id>,
+    pub switches: Vec<(Id, String)>,
 }
 
 impl Default for Graph {
@@ -153,8 +178,13 @@ impl Default for Graph {
 
 impl Graph {
     pub fn with_series(series: Vec<Series>) -> Self {
-        let mut graph =
-            Self { nodes: Vec::new(), dependence: Vec::new(), known: FxHashMap::default(), series };
+        let mut graph = Self {
+            nodes: Vec::new(),
+            dependence: Vec::new(),
+            known: FxHashMap::default(),
+            series,
+            annex: Annex::default(),
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -232,6 +262,10 @@ impl Graph {
                 None => self.store(node),
             },
             Node::Sum(terms) => self.sum(terms),
+            Node::Series(series, x) if self.series[series].is_floor() => match self.value(x) {
+                Some(x) => self.constant(x.floor()),
+                None => self.store(node),
+            },
             _ => self.store(node),
         }
     }
@@ -280,6 +314,23 @@ impl Graph {
 
     pub fn quotient(&mut self, a: Id, b: Id) -> Id {
         self.binary(Binary::Divide, a, b)
+    }
+
+    /// The whole number at or below `x`.
+    pub fn floor(&mut self, x: Id) -> Id {
+        let staircase = self.series.iter().position(Series::is_floor).unwrap_or_else(|| {
+            self.series.push(Series { times: Vec::new(), values: Vec::new(), steps: true });
+            self.series.len() - 1
+        });
+        self.add(Node::Series(staircase, x))
+    }
+
+    /// What a node rounds down, if it is a `floor`.
+    pub fn floor_of(&self, id: Id) -> Option<Id> {
+        match *self.node(id) {
+            Node::Series(series, x) if self.series[series].is_floor() => Some(x),
+            _ => None,
+        }
     }
 
     pub fn negative(&mut self, x: Id) -> Id {

@@ -2,7 +2,8 @@
 //!
 //! [`compile`] runs four phases: `lex`, `parse`, `check` (names) and `expand` (strata and
 //! junctions). The result is a [`Model`]: plain states and [`Flow`]s whose rates are nodes of one
-//! shared expression [`Graph`]. A mistake is a [`ModelError`] that points into the text.
+//! shared expression [`Graph`]. [`Event`]s act in an instant. A mistake is a [`ModelError`] that
+//! points into the text.
 //!
 //! ```
 //! let text = "compartment S, I
@@ -19,6 +20,7 @@ mod ast;
 mod check;
 mod diagram;
 mod error;
+mod event;
 mod expand;
 mod graph;
 mod lex;
@@ -28,6 +30,7 @@ mod parse;
 
 pub use diagram::Diagram;
 pub use error::{ModelError, Span};
+pub use event::{Event, Move};
 pub use graph::{Binary, Graph, Id, Node, Series, Unary};
 pub use model::{Accumulation, Check, Flow, Label, Model, Output, Parameter, Rule, State};
 
@@ -63,7 +66,7 @@ pub fn compile(text: &str, files: &mut dyn Files) -> Result<Model, ModelError> {
         let phases = || {
             let statements = parse::parse(text)?;
             let symbols = check::check(&statements)?;
-            expand::expand(&statements, &symbols, files)
+            expand::expand(text, &statements, &symbols, files)
         };
         let thread =
             std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, phases).map_err(

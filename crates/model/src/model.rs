@@ -2,6 +2,7 @@
 
 use crate::diagram::Diagram;
 use crate::error::{ModelError, Span};
+use crate::event::Event;
 use crate::graph::{Graph, Id};
 
 #[derive(Clone, Debug, Default)]
@@ -114,6 +115,26 @@ impl Check {
 }
 
 impl Model {
+    /// In the order in which those at one moment happen.
+    pub fn events(&self) -> &[Event] {
+        &self.graph.annex.events
+    }
+
+    /// Places where the text could be read in two ways. Each says which is taken, and how to write both.
+    pub fn warnings(&self) -> &[ModelError] {
+        &self.graph.annex.warnings
+    }
+
+    /// The time before which nothing moves.
+    pub fn frozen_until(&self) -> Option<Id> {
+        self.graph.annex.frozen_until
+    }
+
+    /// The comparisons whose answers can change during a run, each with its text.
+    pub fn switches(&self) -> &[(Id, String)] {
+        &self.graph.annex.switches
+    }
+
     pub fn parameter(&self, name: &str) -> Option<usize> {
         self.parameters.iter().position(|parameter| parameter.name == name)
     }

@@ -2,203 +2,241 @@
 
 use std::sync::OnceLock;
 
-use epical_model::Model;
-use rustc_hash::FxHashMap;
+use epical_model::{Accumulation, Model};
 
+use crate::group::Group;
 use crate::lanes::{Block, Isa, MOST_LANES, Machine};
-use crate::leg::{Gauge, Group, Leg, Schedule};
-use crate::plan::{Equations, Setting};
-use crate::solve::{Solver, difference};
-use crate::{Draw, Experiment, Failure};
+use crate::leg::{Gauge, Leg};
+use crate::plan::reservoirs;
+use crate::schedule::{Planner, Reading};
+use crate::solve::{Ending, Solver};
+use crate::trace::Trace;
+use crate::{Draw, Experiment, Failure, Fault, Options, Solution, Trough, Watch};
+
+/// A reservoir below this many people has all but died out.
+const DEEP_TROUGH: f64 = 0.01;
 
 pub struct Engine {
     isa: Isa,
-    history: Solver,
-    /// Set when the history is the same for all draws, and holds it once it has been run.
-    shared_history: Option<OnceLock<Group<'static>>>,
-    scenarios: Vec<Solver>,
-    /// For each probe, its reading, and for an integral the earlier reading to take from it.
-    probes: Vec<(usize, Option<usize>)>,
+    /// There is one, unless scenarios that begin at the start set what `initial` uses.
+    histories: Vec<History>,
+    probes: Vec<Reading>,
+    watches: Vec<(Watch, Option<Accumulation>)>,
+    /// The name of a compartment of each, if troughs are looked for.
+    reservoirs: Vec<String>,
     readings: usize,
     places: usize,
+    events: usize,
     width: usize,
 }
 
-/// The distinct readings that the probes need, sorted into legs. Leg 0 is the history.
-struct Readings {
-    by_leg: Vec<Vec<(f64, Gauge, usize)>>,
-    numbers: FxHashMap<(usize, u64, Gauge), usize>,
+/// A leg from the start to the switch, and the scenarios that carry on from it.
+struct History {
+    solver: Solver,
+    /// Set when it is the same for all draws, and holds it once it has been run.
+    shared: Option<OnceLock<(Group<'static>, Ending)>>,
+    scenarios: Vec<(usize, Solver)>,
 }
 
-impl Readings {
-    fn add(&mut self, experiment: &Experiment, scenario: usize, gauge: Gauge, time: f64) -> usize {
-        // A scenario's settings apply after the switch. With no history they apply at once.
-        let is_history = time <= experiment.switch && experiment.switch > experiment.start;
-        let (leg, next) = (if is_history { 0 } else { scenario + 1 }, self.numbers.len());
-        *self.numbers.entry((leg, time.to_bits(), gauge)).or_insert_with(|| {
-            self.by_leg[leg].push((time, gauge, next));
-            next
-        })
-    }
+/// What one leg traced in each lane, and which scenario it is of if not of them all.
+struct Traced<'e> {
+    scenario: Option<usize>,
+    leg: &'e Leg,
+    traces: Vec<Vec<Trace>>,
 }
 
 impl Engine {
     /// The error says why this experiment cannot be run with this model.
     pub fn new(model: &Model, experiment: &Experiment, isa: Isa) -> Result<Self, String> {
-        let Experiment { start, switch, tolerance, .. } = *experiment;
-        let mut readings = Readings {
-            by_leg: vec![Vec::new(); experiment.scenarios.len() + 1],
-            numbers: FxHashMap::default(),
-        };
-        let mut probes = Vec::new();
-        for probe in &experiment.probes {
-            if !(start <= probe.since.unwrap_or(probe.time) && probe.time.is_finite()) {
-                return Err(format!(
-                    "the time {} is before the start, {start}",
-                    probe.since.unwrap_or(probe.time)
-                ));
-            }
-            let gauge = if probe.since.is_some() {
-                Gauge::Integral(probe.output)
-            } else {
-                Gauge::Output(probe.output)
-            };
-            let mut read = |time| readings.add(experiment, probe.scenario, gauge, time);
-            probes.push((read(probe.time), probe.since.map(read)));
-        }
-        let all_times = || readings.by_leg.iter().flatten().map(|reading| reading.0);
-        if let Some(step) = model.step {
-            all_times().chain([switch]).try_for_each(|time| difference::check_time(start, step, time))?;
-        }
-        let last = all_times().fold(start, f64::max);
+        Self::with_options(model, experiment, &Options::default(), isa)
+    }
 
-        let width = experiment.varied.len();
-        let drawn = Setting::all(&experiment.base, &experiment.varied);
-        let leg =
-            |settings: &[Setting], before: Option<&Leg>, readings: Vec<(f64, Gauge, usize)>, parameters| {
-                // An integral is needed in a leg only from the first time that any probe reads it.
-                let (from, end) = match before {
-                    None => (start, switch.min(last)),
-                    Some(_) => (switch, readings.iter().map(|reading| reading.0).fold(switch, f64::max)),
-                };
-                let open = experiment
-                    .probes
-                    .iter()
-                    .filter(|p| p.since.is_some_and(|since| since < end && p.time > from));
-                let mut integrals: Vec<(usize, usize)> =
-                    open.map(|probe| (probe.output, probe.output)).collect();
-                let carried = readings.iter().filter(|_| before.is_some());
-                integrals.extend(
-                    carried.filter_map(|r| if let Gauge::Integral(n) = r.1 { Some((n, n)) } else { None }),
-                );
-                integrals.sort_unstable();
-                integrals.dedup();
-                let equations =
-                    Equations::plan(model, settings, before.map(|leg| &leg.equations.places[..]), &integrals);
-                Solver::new(
-                    model,
-                    Leg::new(
-                        model,
-                        equations,
-                        Schedule {
-                            start: from,
-                            end,
-                            readings,
-                            opens_run: before.is_none(),
-                            parameters,
-                            tolerance,
-                        },
-                        isa,
-                    ),
-                )
-            };
-        let mut by_leg = readings.by_leg.into_iter();
-        let is_shared = experiment.vary_from_switch || width == 0;
-        let history = match by_leg.next().unwrap_or_default() {
-            readings if is_shared => leg(&Setting::all(&experiment.base, &[]), None, readings, 0)?,
-            readings => leg(&drawn, None, readings, width)?,
+    /// The same, with peaks and crossings to find, or by the methods of an audit.
+    pub fn with_options(
+        model: &Model,
+        experiment: &Experiment,
+        options: &Options,
+        isa: Isa,
+    ) -> Result<Self, String> {
+        let reservoirs = if options.audit { reservoirs(model) } else { Vec::new() };
+        let planner = Planner::new(model, experiment, options, &reservoirs, isa)?;
+        let history = |changes: &[(usize, f64)]| -> Result<History, String> {
+            let shared = planner.shares_history().then(OnceLock::new);
+            Ok(History { solver: planner.history(changes)?, shared, scenarios: Vec::new() })
         };
-        let mut scenarios = Vec::new();
-        for (changes, readings) in
-            experiment.scenarios.iter().zip(by_leg).filter(|(_, readings)| !readings.is_empty())
-        {
-            let mut settings = drawn.clone();
-            changes.iter().for_each(|&(parameter, value)| settings[parameter] = Setting::Fixed(value));
-            scenarios.push(leg(&settings, Some(&history.leg), readings, width)?);
+
+        let mut histories = vec![history(&[])?];
+        for scenario in (0..experiment.scenarios.len()).filter(|&scenario| planner.is_needed(scenario)) {
+            let own = planner.reaches_initial(scenario);
+            if own {
+                histories.push(history(&experiment.scenarios[scenario])?);
+            }
+            let at = if own { histories.len() - 1 } else { 0 };
+            let solver = planner.scenario(scenario, &histories[at].solver.leg)?;
+            histories[at].scenarios.push((scenario, solver));
         }
-        let (readings, places) = (readings.numbers.len(), model.states.len() + model.outputs.len());
         Ok(Self {
             isa,
-            history,
-            shared_history: is_shared.then(OnceLock::new),
-            scenarios,
-            probes,
-            readings,
-            places,
-            width,
+            histories,
+            watches: options
+                .watches
+                .iter()
+                .map(|watch| (*watch, model.outputs[watch.output].accumulation))
+                .collect(),
+            reservoirs: reservoirs.iter().map(|states| model.states[states[0]].name.clone()).collect(),
+            readings: planner.readings(),
+            probes: planner.probes,
+            places: model.states.len() + model.outputs.len(),
+            events: model.events().len(),
+            width: experiment.varied.len(),
+        })
+    }
+
+    fn solvers(&self) -> impl Iterator<Item = &Solver> {
+        self.histories.iter().flat_map(|history| {
+            [&history.solver].into_iter().chain(history.scenarios.iter().map(|own| &own.1))
         })
     }
 
     /// The terms evaluated at each step of all the legs, a rough measure of a draw's cost.
     pub fn terms(&self) -> usize {
-        self.scenarios.iter().chain([&self.history]).map(|solver| solver.leg.equations.terms()).sum()
-    }
-
-    fn group<'r>(&self, rows: Vec<&'r [f64]>) -> Group<'r> {
-        let lanes = self.isa.lanes();
-        let (state, readings) = (Block::new(self.places, lanes), Block::new(self.readings, lanes));
-        Group { rows, state, readings, failures: vec![None; lanes], stiff: [false; MOST_LANES] }
-    }
-
-    fn run_history(&self, machine: &mut Machine, group: &mut Group) {
-        self.history.run(machine, group);
-        self.history.leg.hand_on(machine, group);
+        self.solvers().map(|solver| solver.leg.equations.terms()).sum()
     }
 
     /// Runs `count` draws, whose rows of varied parameters lie end to end in `rows`.
     pub fn run(&self, rows: &[f64], count: usize) -> Vec<Result<Draw, Failure>> {
-        let lanes = self.isa.lanes();
-        let mut first = Machine::new(&self.history.leg.layout, self.isa);
-        let mut others: Vec<Machine> =
-            self.scenarios.iter().map(|solver| Machine::new(&solver.leg.layout, self.isa)).collect();
-        let mut draws = Vec::with_capacity(count);
-        for start in (0..count).step_by(lanes) {
-            let used = lanes.min(count - start);
-            let row = |lane: usize| &rows[(start + lane.min(used - 1)) * self.width..][..self.width];
-            let mut group = self.group((0..lanes).map(row).collect());
-            // Spare lanes are marked as failed, so that no solver spends time on them.
-            (used..lanes).for_each(|lane| group.fail(lane, Failure::NotFinite));
-            match &self.shared_history {
-                None => self.run_history(&mut first, &mut group),
-                Some(shared) => {
-                    let history = shared.get_or_init(|| {
-                        let mut history = self.group(vec![&[]; lanes]);
-                        (1..lanes).for_each(|lane| history.fail(lane, Failure::NotFinite));
-                        self.run_history(&mut first, &mut history);
-                        history
-                    });
-                    (0..self.places)
-                        .for_each(|place| group.state.row_mut(place).fill(history.state.row(place)[0]));
-                    (0..self.readings)
-                        .for_each(|at| group.readings.row_mut(at).fill(history.readings.row(at)[0]));
-                    group.failures[..used].fill(history.failures[0].clone());
-                    group.stiff.fill(history.stiff[0]);
-                }
-            }
-            for (leg, machine) in self.scenarios.iter().zip(&mut others) {
-                leg.run(machine, &mut group);
-            }
-            draws.extend((0..used).map(|lane| self.draw(&mut group, lane)));
-        }
-        draws
+        let brief = |solved: Result<Solution, Fault>| match solved {
+            Ok(Solution { values, stiff, .. }) => Ok(Draw { values, stiff }),
+            Err(fault) => Err(fault.failure),
+        };
+        self.solve(rows, count).into_iter().map(brief).collect()
     }
 
-    fn draw(&self, group: &mut Group, lane: usize) -> Result<Draw, Failure> {
-        if let Some(failure) = group.failures[lane].take() {
-            return Err(failure);
+    /// The same, with the time and place of each failure.
+    pub fn solve(&self, rows: &[f64], count: usize) -> Vec<Result<Solution, Fault>> {
+        let lanes = self.isa.lanes();
+        let mut machines: Vec<Machine> =
+            self.solvers().map(|solver| Machine::new(&solver.leg.layout, self.isa)).collect();
+        let mut solutions = Vec::with_capacity(count);
+        for first in (0..count).step_by(lanes) {
+            let used = lanes.min(count - first);
+            let row = |lane: usize| &rows[(first + lane.min(used - 1)) * self.width..][..self.width];
+            let mut group = self.group((0..lanes).map(row).collect(), used);
+
+            let mut traced = Vec::new();
+            let mut machines = &mut machines[..];
+            for history in &self.histories {
+                let own;
+                (own, machines) = machines.split_at_mut(1 + history.scenarios.len());
+                let before = self.run_history(history, &mut own[0], &mut group);
+                // A history that only sets the initial state adds nothing to its scenarios' traces.
+                if history.solver.leg.end > history.solver.leg.start {
+                    traced.push(Traced { scenario: None, leg: &history.solver.leg, traces: before });
+                }
+                for ((scenario, solver), machine) in history.scenarios.iter().zip(&mut own[1..]) {
+                    let traces = solver.run(machine, &mut group).traces;
+                    traced.push(Traced { scenario: Some(*scenario), leg: &solver.leg, traces });
+                }
+            }
+            solutions.extend((0..used).map(|lane| self.solution(&mut group, &traced, lane)));
         }
-        let read = |reading| group.readings.row(reading)[lane];
-        let values = self.probes.iter().map(|&(now, before)| read(now) - before.map_or(0.0, read)).collect();
-        Ok(Draw { values, stiff: group.stiff[lane] })
+        solutions
     }
+
+    /// Spare lanes are marked as failed, so that no solver spends time on them.
+    fn group<'r>(&self, rows: Vec<&'r [f64]>, used: usize) -> Group<'r> {
+        let lanes = self.isa.lanes();
+        Group {
+            rows,
+            state: Block::new(self.places, lanes),
+            remainders: Block::new(self.places, lanes),
+            conditions: vec![[false; MOST_LANES]; self.events],
+            readings: Block::new(self.readings, lanes),
+            faults: (0..lanes).map(|lane| (lane >= used).then(|| Failure::NotFinite.into())).collect(),
+            stiff: [false; MOST_LANES],
+        }
+    }
+
+    /// Brings the group to the switch, and returns what each lane traced on the way.
+    fn run_history(&self, history: &History, machine: &mut Machine, group: &mut Group) -> Vec<Vec<Trace>> {
+        let mut run = |group: &mut Group| {
+            group.state.clear();
+            let ending = history.solver.run(machine, group);
+            history.solver.hand_on(machine, &ending, group);
+            ending
+        };
+        let Some(shared) = &history.shared else { return run(group).traces };
+        let (shared, ending) = shared.get_or_init(|| {
+            let mut alone = self.group(vec![&[]; self.isa.lanes()], 1);
+            let ending = run(&mut alone);
+            (alone, ending)
+        });
+
+        for place in 0..self.places {
+            group.state.row_mut(place).fill(shared.state.row(place)[0]);
+            group.remainders.row_mut(place).fill(shared.remainders.row(place)[0]);
+        }
+        for &(_, number) in history.solver.leg.stops.iter().flat_map(|stop| &stop.readings) {
+            for number in number..number + Reading::ROWS {
+                group.readings.row_mut(number).fill(shared.readings.row(number)[0]);
+            }
+        }
+        for (own, shared) in group.conditions.iter_mut().zip(&shared.conditions) {
+            own.fill(shared[0]);
+        }
+        for lane in 0..self.isa.lanes() {
+            group.stiff[lane] |= shared.stiff[0];
+            shared.faults[0].iter().for_each(|fault| group.fail(lane, fault.clone()));
+        }
+        vec![ending.traces[0].clone(); self.isa.lanes()]
+    }
+
+    fn solution(&self, group: &mut Group, traced: &[Traced], lane: usize) -> Result<Solution, Fault> {
+        if let Some(fault) = group.faults[lane].take() {
+            return Err(fault);
+        }
+        let mut values: Vec<f64> =
+            self.probes.iter().map(|probe| probe.value(|row| group.readings.row(row)[lane])).collect();
+        for (watch, accumulation) in &self.watches {
+            let trace = whole_trace(traced, watch.scenario, watch.gauge(*accumulation), lane);
+            let trace = match accumulation {
+                Some(Accumulation::Over(length)) => trace.over(*length),
+                Some(Accumulation::Since(from)) => trace.since(*from),
+                _ => trace,
+            };
+            values.push(trace.between(watch.from, watch.to).find(watch.sought));
+        }
+        // Adding 0 turns -0 into 0, whose sign can depend on the other lanes.
+        values.iter_mut().for_each(|value| *value += 0.0);
+        Ok(Solution { values, stiff: group.stiff[lane], trough: self.deepest_trough(traced, lane) })
+    }
+
+    fn deepest_trough(&self, traced: &[Traced], lane: usize) -> Option<Trough> {
+        let mut troughs = Vec::new();
+        for (number, name) in self.reservoirs.iter().enumerate() {
+            for leg in traced {
+                let trace =
+                    whole_trace(traced, leg.scenario.unwrap_or(usize::MAX), Gauge::Reservoir(number), lane);
+                troughs.extend(trace.trough(DEEP_TROUGH).map(|(time, size)| Trough {
+                    name: name.clone(),
+                    time,
+                    size,
+                }));
+            }
+        }
+        troughs.into_iter().min_by(|a, b| a.size.total_cmp(&b.size))
+    }
+}
+
+/// A gauge through the history and one scenario.
+fn whole_trace(traced: &[Traced], scenario: usize, gauge: Gauge, lane: usize) -> Trace {
+    let mut whole = Trace::default();
+    for Traced { leg, traces, .. } in
+        traced.iter().filter(|leg| leg.scenario.is_none_or(|own| own == scenario))
+    {
+        if let Some(at) = leg.traced.iter().position(|traced| traced.0 == gauge) {
+            whole.0.extend(&traces[lane][at].0);
+        }
+    }
+    whole
 }

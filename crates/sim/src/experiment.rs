@@ -47,13 +47,14 @@ pub struct Probe {
 #[derive(Clone, Copy, Debug)]
 pub struct Tolerance {
     pub relative: f64,
-    /// A state below this share of the population is held to the error of a state of that size.
+    /// A state below this share of the population is held to the error of a state of that size. At
+    /// 0, every state keeps its relative accuracy however small it gets.
     pub floor: f64,
 }
 
 impl Default for Tolerance {
     fn default() -> Self {
-        Self { relative: 1e-5, floor: 1e-7 }
+        Self { relative: 1e-5, floor: 0.0 }
     }
 }
 
@@ -82,3 +83,98 @@ pub enum Failure {
     #[error("no endemic equilibrium: the model does not settle")]
     Unsettled,
 }
+
+/// What an [`Engine`](crate::Engine) can do beyond its experiment.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Their values follow those of the probes.
+    pub watches: Vec<Watch>,
+    /// Solve by other methods than the usual ones, with short steps, and look for troughs.
+    pub audit: bool,
+}
+
+/// A search of an output between two times. An accumulated output is searched as the model declares it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Watch {
+    pub scenario: usize,
+    pub output: usize,
+    pub from: f64,
+    pub to: f64,
+    pub sought: Sought,
+}
+
+impl Watch {
+    pub fn new(scenario: usize, output: usize, [from, to]: [f64; 2], sought: Sought) -> Self {
+        Self { scenario, output, from, to, sought }
+    }
+}
+
+/// A time that never comes is NaN.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Sought {
+    Peak,
+    /// The first time at which the peak is reached.
+    PeakTime,
+    /// The first time that the output reaches this level from either side.
+    Crossing(f64),
+    /// The same from below.
+    Rise(f64),
+    /// The same from above.
+    Fall(f64),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// One for each probe, then one for each watch.
+    pub values: Vec<f64>,
+    /// Whether the implicit solver had to finish it.
+    pub stiff: bool,
+    /// The deepest from which an epidemic grew again. Only an audit looks for it.
+    pub trough: Option<Trough>,
+}
+
+/// A time at which far less than one person carried an infection.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Trough {
+    /// One of the infectious compartments.
+    pub name: String,
+    pub time: f64,
+    /// The people in all that infect, and on their way there.
+    pub size: f64,
+}
+
+/// A failure, with when and where it came about if it has a time and a place.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fault {
+    pub failure: Failure,
+    pub time: Option<f64>,
+    /// The compartment, variable or output that the solver could not follow.
+    pub place: Option<String>,
+}
+
+impl From<Failure> for Fault {
+    fn from(failure: Failure) -> Self {
+        Self { failure, time: None, place: None }
+    }
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}", self.failure)?;
+        if let Some(place) = &self.place {
+            write!(formatter, ", in {place}")?;
+        }
+        match self.time {
+            Some(time) => write!(formatter, "; at time {}", time as f32),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Fault {}

@@ -1,212 +1,290 @@
-//! One stretch of time under one set of parameters: the history, or a scenario after it.
+//! One stretch of time under one set of parameters, the history or a scenario, laid out as tapes.
 
-use epical_model::{Check, Id, Model};
+use epical_model::{Check, Graph, Id, Model, Rule};
 
-use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Slopes};
-use crate::plan::Equations;
+use crate::Tolerance;
+use crate::lanes::{Isa, Slopes};
+use crate::plan::{Bends, Equations, Event, Kind, Switches, gross_sizes, may_turn_negative};
 use crate::tape::{Assembler, Layout, Slot, Tape};
-use crate::{Failure, Tolerance};
 
-/// Something that can be read at a stop.
+/// Something that can be read or traced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Gauge {
     Output(usize),
-    /// The integral with this number, since the start of the whole run.
+    /// The integral of this output since the start of the whole run. It takes two readings, whose
+    /// sum has twice the digits, so that a small part late in a large total keeps its own.
     Integral(usize),
+    /// The people in this one of the model's reservoirs.
+    Reservoir(usize),
 }
 
-/// A time at which the solver stops, and the readings to take there.
+/// Where a gauge's value is found.
+#[derive(Clone, Copy)]
+pub(crate) enum Source {
+    /// With its switches free, and held.
+    Formula { free: Slot, held: Slot },
+    /// By its number among the leg's integrals. `None` if the leg does not add it up.
+    Integral(Option<usize>),
+}
+
+/// A time at which readings are taken, each with its number.
 pub(crate) struct Stop {
     pub time: f64,
-    readings: Vec<(Slot, usize)>,
+    pub readings: Vec<(Source, usize)>,
 }
 
-pub(crate) struct Leg {
-    pub equations: Equations,
-    pub layout: Layout,
-    pub slopes: Slopes,
-    pub start: f64,
-    /// Never empty. The last is the end of the leg.
-    pub stops: Vec<Stop>,
-    pub tolerance: Tolerance,
-    observe: Tape,
-    verify: Tape,
-    checks: Vec<(Slot, Check)>,
-    fixed_breaks: Vec<f64>,
-    drawn_breaks: Vec<Slot>,
-    /// Set on the leg that opens the run.
-    initial: Option<Vec<Slot>>,
-    names: Vec<String>,
-}
-
-/// The draws that share the lanes, as they pass from leg to leg.
-pub(crate) struct Group<'r> {
-    /// One for each lane.
-    pub rows: Vec<&'r [f64]>,
-    /// The model's states, then the integrals.
-    pub state: Block,
-    pub readings: Block,
-    pub failures: Vec<Option<Failure>>,
-    pub stiff: [bool; MOST_LANES],
-}
-
-impl Group<'_> {
-    /// Only a draw's first failure is kept.
-    pub fn fail(&mut self, lane: usize, failure: Failure) {
-        self.failures[lane].get_or_insert(failure);
-    }
-
-    pub fn alive(&self, lane: usize) -> bool {
-        self.failures[lane].is_none()
-    }
+/// A quantity whose crossings are located.
+pub(crate) struct Guard {
+    pub kind: Kind,
+    pub on_state: bool,
+    pub name: String,
+    pub value: Slot,
+    pub size: Slot,
+    pub rate: Slot,
+    pub side: Slot,
 }
 
 pub(crate) struct Schedule {
+    /// Of the whole run.
+    pub origin: f64,
     pub start: f64,
     pub end: f64,
     /// When, what, and the number of the reading.
     pub readings: Vec<(f64, Gauge, usize)>,
+    pub traced: Vec<Gauge>,
     pub opens_run: bool,
     pub parameters: usize,
     pub tolerance: Tolerance,
 }
 
+pub(crate) struct Tapes {
+    /// The gauges that are read, with their switches free.
+    pub readings: Tape,
+    /// The same with their switches held, for a solution that slides along one.
+    pub held_readings: Tape,
+    pub traced: Tape,
+    /// The value and size of each guard.
+    pub guards: Tape,
+    /// The rate of each guard. It follows the slopes.
+    pub rates: Tape,
+    /// All that is looked at after each step. It follows the slopes.
+    pub step: Tape,
+    pub checks: Tape,
+    pub conditions: Tape,
+    /// The amounts of each event.
+    pub events: Vec<Tape>,
+}
+
+pub(crate) struct Leg {
+    pub equations: Equations,
+    /// The slopes with their switches held, in the graph of the equations.
+    pub held_slopes: Vec<Id>,
+    pub layout: Layout,
+    pub slopes: Slopes,
+    pub tapes: Tapes,
+    pub origin: f64,
+    pub start: f64,
+    pub end: f64,
+    pub tolerance: Tolerance,
+    pub stops: Vec<Stop>,
+    pub traced: Vec<(Gauge, Source)>,
+    pub guards: Vec<Guard>,
+    pub events: Vec<Event<Slot>>,
+    pub bends: Bends,
+    pub bend_leaves: Vec<Slot>,
+    /// Entries whose slopes can cancel, each with the size of the terms that do.
+    pub noisy: Vec<(usize, Slot)>,
+    pub checks: Vec<Verified>,
+    /// Times at which a formula jumps or turns a corner.
+    pub breaks: Vec<Slot>,
+    /// Set on the leg that opens the run.
+    pub initial: Option<Vec<Slot>>,
+    /// Of each entry.
+    pub names: Vec<String>,
+}
+
+/// A rule that each draw must keep.
+pub(crate) struct Verified {
+    pub check: Check,
+    pub slot: Slot,
+    pub on_state: bool,
+    /// Whether it could break between the ends of the leg, and so is looked at after each step.
+    pub each_step: bool,
+}
+
+/// The formulas of a leg that are made from its equations.
+struct Formulas {
+    slopes: Vec<Id>,
+    conditions: Vec<Id>,
+    traced: Vec<Id>,
+    held_readings: Vec<Id>,
+    guards: Vec<crate::plan::Guard>,
+    rates: Vec<Id>,
+    bends: Bends,
+}
+
+impl Formulas {
+    fn new(graph: &mut Graph, equations: &Equations, schedule: &Schedule) -> Self {
+        let size = equations.places.len();
+        let mut switches =
+            Switches::new(graph, Layout::first_spare(size, schedule.parameters), &equations.switches);
+        // Difference equations look at their switches once in each step, as they stand.
+        let locates = equations.step.is_none();
+
+        let conditions: Vec<Id> =
+            equations.events.iter().map(|event| event.condition.unwrap_or(Id::ZERO)).collect();
+        let traced: Vec<Id> = schedule.traced.iter().map(|&gauge| formula(equations, gauge)).collect();
+        let readings: Vec<Id> =
+            schedule.readings.iter().map(|reading| formula(equations, reading.1)).collect();
+        let slopes = switches.hold(&equations.slopes, locates);
+        let conditions = switches.hold(&conditions, locates);
+        let traced = switches.hold(&traced, locates);
+        let held_readings = switches.hold(&readings, false);
+
+        let mut stepped = slopes.clone();
+        stepped.extend(switches.guards.iter().map(|guard| guard.value));
+        let bends = if locates { Bends::new(&mut switches, &stepped) } else { Bends::default() };
+        let rates = switches.rates(size);
+        Self { slopes, conditions, traced, held_readings, guards: switches.guards, rates, bends }
+    }
+}
+
+fn formula(equations: &Equations, gauge: Gauge) -> Id {
+    match gauge {
+        Gauge::Output(output) => equations.outputs[output],
+        Gauge::Reservoir(number) => equations.reservoirs[number],
+        Gauge::Integral(_) => Id::ZERO,
+    }
+}
+
+fn entry_names(model: &Model, equations: &Equations) -> Vec<String> {
+    let name = |&place: &usize| match model.states.get(place) {
+        Some(state) => state.name.clone(),
+        None => format!("the output {}", model.outputs[place - model.states.len()].name),
+    };
+    equations.places.iter().map(name).collect()
+}
+
 impl Leg {
-    pub fn new(model: &Model, equations: Equations, mut schedule: Schedule, isa: Isa) -> Self {
-        let graph = &equations.graph;
-        let mut assembler = Assembler::new(graph, equations.places.len(), schedule.parameters);
-        let slopes = assembler.slopes(&equations.slopes);
-
+    pub fn new(model: &Model, mut equations: Equations, mut schedule: Schedule, isa: Isa) -> Self {
         schedule.readings.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let node =
-            |gauge| if let Gauge::Output(output) = gauge { equations.outputs[output] } else { Id::ZERO };
-        let (observe, slots) =
-            assembler.values(&schedule.readings.iter().map(|r| node(r.1)).collect::<Vec<_>>());
-        let mut stops: Vec<Stop> = Vec::new();
-        for (&(time, gauge, reading), mut slot) in schedule.readings.iter().zip(slots) {
-            if let Gauge::Integral(number) = gauge {
-                let entry = equations.places.iter().rposition(|&place| place == model.states.len() + number);
-                slot = entry.map_or(slot, |entry| entry as Slot);
-            }
-            match stops.last_mut() {
-                Some(stop) if stop.time == time => stop.readings.push((slot, reading)),
-                _ => stops.push(Stop { time, readings: vec![(slot, reading)] }),
-            }
+        let (size, people) = (equations.places.len(), equations.people);
+        let mut graph = std::mem::take(&mut equations.graph);
+        let signed = may_turn_negative(&graph, people);
+        let formulas = Formulas::new(&mut graph, &equations, &schedule);
+        let gross = gross_sizes(&mut graph, &formulas.slopes[people..], people);
+
+        let mut assembler = Assembler::new(&graph, size, schedule.parameters);
+        let sides = assembler.spare(formulas.guards.len());
+        let slopes = assembler.slopes(&formulas.slopes);
+
+        let mut checks = Vec::new();
+        let mut at_each_step = [&formulas.rates[..], &formulas.bends.leaves].concat();
+        for &(number, value) in &equations.checks {
+            let check = model.checks[number].clone();
+            let each_step = !graph.is_fixed(value) && (signed[value.index()] || check.rule == Rule::IsOne);
+            at_each_step.extend(each_step.then_some(value));
+            checks.push(Verified {
+                check,
+                slot: assembler.slot(value),
+                on_state: graph.uses_state(value),
+                each_step,
+            });
         }
-        if stops.last().is_none_or(|stop| stop.time < schedule.end) {
-            stops.push(Stop { time: schedule.end, readings: Vec::new() });
+        let mut noisy = Vec::new();
+        for (entry, gross) in (people..).zip(gross) {
+            at_each_step.extend(gross);
+            noisy.extend(gross.map(|gross| (entry, assembler.slot(gross))));
+        }
+        let mut guards = Vec::new();
+        let mut guarded = Vec::new();
+        for ((guard, &rate), side) in formulas.guards.into_iter().zip(&formulas.rates).zip(sides) {
+            guarded.extend([guard.value, guard.size]);
+            let [value, size, rate] = [guard.value, guard.size, rate].map(|id| assembler.slot(id));
+            guards.push(Guard {
+                kind: guard.kind,
+                on_state: guard.on_state,
+                name: guard.name,
+                value,
+                size,
+                rate,
+                side,
+            });
+        }
+        at_each_step.extend(&guarded);
+
+        let mut events = Vec::new();
+        for (event, &held) in equations.events.iter().zip(&formulas.conditions) {
+            let event = Event { condition: event.condition.and(Some(held)), ..event.clone() };
+            events.push(event.map(|id| assembler.slot(id)));
         }
 
-        let (verify, slots) =
-            assembler.values(&equations.checks.iter().map(|check| check.1).collect::<Vec<_>>());
-        let checks = slots
-            .into_iter()
-            .zip(equations.checks.iter().map(|check| model.checks[check.0].clone()))
+        let integrals = &equations.places[equations.states..];
+        let mut source = |gauge: Gauge, held: Id| match gauge {
+            Gauge::Integral(output) => {
+                Source::Integral(integrals.iter().position(|&place| place == model.states.len() + output))
+            }
+            _ => Source::Formula {
+                free: assembler.slot(formula(&equations, gauge)),
+                held: assembler.slot(held),
+            },
+        };
+        let traced = schedule
+            .traced
+            .iter()
+            .zip(&formulas.traced)
+            .map(|(&gauge, &held)| (gauge, source(gauge, held)))
             .collect();
-        let fixed_breaks = equations.breaks.iter().filter_map(|&id| graph.value(id)).collect();
-        let drawn: Vec<Id> =
-            equations.breaks.iter().copied().filter(|&id| graph.value(id).is_none()).collect();
-        let drawn_breaks = assembler.values(&drawn).1;
+        let mut stops: Vec<Stop> = Vec::new();
+        for (&(time, gauge, number), &held) in schedule.readings.iter().zip(&formulas.held_readings) {
+            let reading = (source(gauge, held), number);
+            match stops.last_mut() {
+                Some(stop) if stop.time == time => stop.readings.push(reading),
+                _ => stops.push(Stop { time, readings: vec![reading] }),
+            }
+        }
+
+        let mut read: Vec<Id> =
+            schedule.readings.iter().map(|reading| formula(&equations, reading.1)).collect();
+        read.extend(schedule.traced.iter().map(|&gauge| formula(&equations, gauge)));
+        let tapes = Tapes {
+            readings: assembler.values(&read).0,
+            held_readings: assembler.values(&formulas.held_readings).0,
+            traced: assembler.values(&formulas.traced).0,
+            guards: assembler.values(&guarded).0,
+            rates: assembler.after_slopes(&formulas.rates),
+            step: assembler.after_slopes(&at_each_step),
+            checks: assembler.values(&equations.checks.iter().map(|check| check.1).collect::<Vec<_>>()).0,
+            conditions: assembler.values(&formulas.conditions).0,
+            events: equations.events.iter().map(|event| assembler.values(&event.amounts()).0).collect(),
+        };
+        let bend_leaves = assembler.values(&formulas.bends.leaves).1;
+        let breaks = assembler.values(&equations.breaks).1;
         let initial = schedule.opens_run.then(|| assembler.values(&equations.initial).1);
         let layout = assembler.finish();
-        let slopes = Slopes::new(slopes, &layout, isa);
-        let names = equations.places[..equations.states]
-            .iter()
-            .map(|&state| model.states[state].name.clone())
-            .collect();
-        let Schedule { start, tolerance, .. } = schedule;
+
+        equations.graph = graph;
         Self {
+            slopes: Slopes::new(slopes, &layout, isa),
+            held_slopes: formulas.slopes,
+            names: entry_names(model, &equations),
+            origin: schedule.origin,
+            start: schedule.start,
+            end: schedule.end,
+            tolerance: schedule.tolerance,
+            bends: formulas.bends,
             equations,
             layout,
-            slopes,
-            start,
+            tapes,
             stops,
-            tolerance,
-            observe,
-            verify,
+            traced,
+            guards,
+            events,
+            bend_leaves,
+            noisy,
             checks,
-            fixed_breaks,
-            drawn_breaks,
+            breaks,
             initial,
-            names,
-        }
-    }
-
-    pub fn end(&self) -> f64 {
-        self.stops.last().map_or(self.start, |stop| stop.time)
-    }
-
-    /// The times inside the leg at which one lane's equations change, and then infinity.
-    pub fn breaks(&self, machine: &Machine, lane: usize) -> Vec<f64> {
-        let drawn = self.drawn_breaks.iter().map(|&slot| machine.get(slot)[lane]);
-        let inside = |time: &f64| *time > self.start && *time < self.end();
-        let mut times: Vec<f64> = self.fixed_breaks.iter().copied().chain(drawn).filter(inside).collect();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        times.push(f64::INFINITY);
-        times
-    }
-
-    /// The sizes below which errors stop being relative: for compartments, and for other entries.
-    pub fn floors(&self, states: &Block, lanes: usize) -> [PerLane; 2] {
-        let mut population = [0.0; MOST_LANES];
-        for entry in 0..self.equations.people {
-            population
-                .iter_mut()
-                .zip(&states.row(entry)[..lanes])
-                .for_each(|(sum, value)| *sum += value.abs());
-        }
-        let people = population.map(|sum| self.tolerance.floor * if sum > 0.0 { sum } else { 1.0 });
-        [people, people.map(|floor| floor.min(self.tolerance.floor))]
-    }
-
-    /// The name of a lane's smallest compartment.
-    pub fn lowest(&self, states: &Block, lane: usize) -> String {
-        let entry =
-            (0..self.equations.people).min_by(|&a, &b| states.row(a)[lane].total_cmp(&states.row(b)[lane]));
-        entry.map_or_else(String::new, |entry| self.names[entry].clone())
-    }
-
-    /// Takes a stop's readings from the machine's states.
-    pub fn read(&self, machine: &mut Machine, stop: &Stop, mut keep: impl FnMut(usize, &[f64])) {
-        if !stop.readings.is_empty() {
-            machine.set_clock(stop.time, stop.time);
-            machine.run(&self.observe);
-            stop.readings.iter().for_each(|&(slot, reading)| keep(reading, machine.get(slot)));
-        }
-    }
-
-    pub fn verify(&self, machine: &mut Machine, time: f64, group: &mut Group) {
-        machine.set_clock(time, time);
-        machine.run(&self.verify);
-        for (slot, check) in &self.checks {
-            for (lane, &value) in machine.get(*slot).iter().enumerate() {
-                if let Some(fault) = check.fault(value) {
-                    group.fail(lane, Failure::Invalid(fault));
-                }
-            }
-        }
-    }
-
-    pub fn opens_run(&self) -> bool {
-        self.initial.is_some()
-    }
-
-    /// Puts the group's parameters and states in the machine.
-    pub fn load(&self, machine: &mut Machine, group: &mut Group) {
-        machine.load(&group.rows);
-        for (entry, &place) in self.equations.places.iter().enumerate() {
-            if let Some(initial) = &self.initial {
-                group.state.row_mut(place).copy_from_slice(machine.get(initial[entry]));
-            }
-            machine.set(entry as Slot).copy_from_slice(group.state.row(place));
-        }
-    }
-
-    /// Makes the machine's states those from which the next leg starts.
-    pub fn hand_on(&self, machine: &Machine, group: &mut Group) {
-        for (entry, &place) in self.equations.places.iter().enumerate() {
-            group.state.row_mut(place).copy_from_slice(machine.get(entry as Slot));
         }
     }
 }

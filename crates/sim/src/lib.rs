@@ -3,7 +3,8 @@
 //! An [`Experiment`] says which parameters vary, which scenarios follow the shared history and what
 //! to read from them. An [`Engine`] plans it once: `plan` folds what is fixed, drops the states that
 //! nobody can reach and lays the rest out as a `tape`; `lanes` runs a tape for several draws at
-//! once; `solve` steps through time. [`Equations`] is the plan as other solvers can use it.
+//! once; `solve` steps through time, one `leg` of the `schedule` after another. Peaks and crossings
+//! are found in a `trace`. [`Equations`] is the plan as other solvers can use it.
 //!
 //! ```
 //! use epical_sim::{Engine, Experiment, Isa, Probe};
@@ -19,13 +20,18 @@
 mod engine;
 mod experiment;
 mod export;
+mod group;
 mod lanes;
 mod leg;
 mod plan;
+mod schedule;
 mod solve;
 mod tape;
+mod trace;
 
 pub use engine::Engine;
-pub use experiment::{Draw, Experiment, Failure, Probe, Tolerance};
+pub use experiment::{
+    Draw, Experiment, Failure, Fault, Options, Probe, Solution, Sought, Tolerance, Trough, Watch,
+};
 pub use lanes::Isa;
 pub use plan::Equations;

@@ -1,7 +1,7 @@
 //! Graph nodes to a flat list of operations on numbered slots, each slot holding one value per lane.
 
 use epical_model::{Binary, Graph, Id, Node, Series, Unary};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) type Slot = u32;
 /// A shape, and how many operations in a row have it.
@@ -62,6 +62,10 @@ impl Tape {
         self.weights.extend(&op.weights);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
     /// The runs, the slots, the weights and the extent.
     pub fn parts(&self) -> (&[Run], &[Slot], &[f64], usize) {
         (&self.runs, &self.slots, &self.weights, self.extent)
@@ -78,7 +82,7 @@ struct Op {
 }
 
 /// Where everything lives in a machine's memory: the states, their slopes, time, the era, the
-/// parameters, and then whatever the tapes need.
+/// parameters, some spare slots, and then whatever the tapes need.
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
     pub size: usize,
@@ -91,6 +95,11 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// A graph's `State(i)` is slot `i`, so it can name a slope or a spare slot as well.
+    pub fn first_spare(size: usize, parameters: usize) -> usize {
+        2 * size + 2 + parameters
+    }
+
     pub fn slope(&self, entry: usize) -> Slot {
         (self.size + entry) as Slot
     }
@@ -108,24 +117,48 @@ impl Layout {
     }
 }
 
+/// When a tape is run.
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    Setup,
+    Slopes,
+    AfterSlopes,
+    Alone,
+}
+
 /// Builds several tapes over one layout.
 pub(crate) struct Assembler<'g> {
     graph: &'g Graph,
     layout: Layout,
     homes: FxHashMap<Id, Slot>,
     fixed: Vec<Id>,
+    /// The nodes that the tape of the slopes leaves in their slots.
+    with_slopes: FxHashSet<Id>,
 }
 
 impl<'g> Assembler<'g> {
     pub fn new(graph: &'g Graph, size: usize, parameters: usize) -> Self {
-        let slots = 2 * size + 2 + parameters;
+        let slots = Layout::first_spare(size, parameters);
         let series = graph.series.clone();
         let layout =
             Layout { size, parameters, slots, constants: Vec::new(), series, setup: Tape::default() };
-        Self { graph, layout, homes: FxHashMap::default(), fixed: Vec::new() }
+        Self {
+            graph,
+            layout,
+            homes: FxHashMap::default(),
+            fixed: Vec::new(),
+            with_slopes: FxHashSet::default(),
+        }
     }
 
-    fn slot(&mut self, id: Id) -> Slot {
+    /// Sets slots aside for the caller. It must come before any tape.
+    pub fn spare(&mut self, count: usize) -> std::ops::Range<Slot> {
+        self.layout.slots += count;
+        (self.layout.slots - count) as Slot..self.layout.slots as Slot
+    }
+
+    /// Where a node's value is, once a tape that needs it has run.
+    pub fn slot(&mut self, id: Id) -> Slot {
         match self.graph.node(id) {
             Node::State(entry) => return *entry as Slot,
             Node::Time => return self.layout.time(),
@@ -148,17 +181,22 @@ impl<'g> Assembler<'g> {
     /// A tape that leaves `roots` in the slots that it returns. Roots that are fixed for a draw
     /// are there after set-up, without running it.
     pub fn values(&mut self, roots: &[Id]) -> (Tape, Vec<Slot>) {
-        (self.assemble(roots, &[], false), roots.iter().map(|&root| self.slot(root)).collect())
+        (self.assemble(roots, &[], Pass::Alone), roots.iter().map(|&root| self.slot(root)).collect())
     }
 
     /// A tape that fills the slots of the slopes.
     pub fn slopes(&mut self, slopes: &[Id]) -> Tape {
-        self.assemble(&[], slopes, false)
+        self.assemble(&[], slopes, Pass::Slopes)
+    }
+
+    /// A tape for `roots` that is run straight after the slopes, and uses what they have worked out.
+    pub fn after_slopes(&mut self, roots: &[Id]) -> Tape {
+        self.assemble(roots, &[], Pass::AfterSlopes)
     }
 
     pub fn finish(mut self) -> Layout {
         let fixed = std::mem::take(&mut self.fixed);
-        self.layout.setup = self.assemble(&fixed, &[], true);
+        self.layout.setup = self.assemble(&fixed, &[], Pass::Setup);
         self.layout
     }
 
@@ -197,19 +235,25 @@ impl<'g> Assembler<'g> {
         Some((shape, node.operands().to_vec(), Vec::new()))
     }
 
-    fn assemble(&mut self, roots: &[Id], slopes: &[Id], setup: bool) -> Tape {
+    fn assemble(&mut self, roots: &[Id], slopes: &[Id], pass: Pass) -> Tape {
+        let setup = pass == Pass::Setup;
         let belongs = |this: &Self, id: Id| this.operation(id).filter(|_| this.graph.is_fixed(id) == setup);
         let copy = |id: Id| (Shape::Sum(1), vec![id], Vec::new());
         let last: Vec<_> = slopes.iter().map(|&id| belongs(self, id).unwrap_or_else(|| copy(id))).collect();
         let mut waiting: Vec<Id> = roots.iter().chain(last.iter().flat_map(|op| &op.1)).copied().collect();
         let mut found = std::collections::BTreeMap::new();
         while let Some(id) = waiting.pop() {
-            if !found.contains_key(&id)
+            let is_known = pass == Pass::AfterSlopes && self.with_slopes.contains(&id);
+            if !is_known
+                && !found.contains_key(&id)
                 && let Some(operation) = belongs(self, id)
             {
                 waiting.extend(&operation.1);
                 found.insert(id, operation);
             }
+        }
+        if pass == Pass::Slopes {
+            self.with_slopes.extend(found.keys());
         }
         let mut levels: FxHashMap<Id, usize> = FxHashMap::default();
         let mut ops = Vec::new();

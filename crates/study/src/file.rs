@@ -209,6 +209,13 @@ pub enum Values {
     Range { from: f64, to: f64, count: usize },
 }
 
+#[derive(Clone, Copy, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Direction {
+    Up,
+    Down,
+}
+
 section! {
     Program {
         command: Vec<String>,
@@ -227,6 +234,15 @@ section! {
         value: Option<String>,
         percent_fall: Option<String>,
         peak: Option<String>,
+        // Keys newer than format 1 are not hashed when absent, so that its stages still match their studies.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        peak_time: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        crossing: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        level: Option<f64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        direction: Option<Direction>,
         from: Option<f64>,
         to: Option<f64>,
         at: Option<f64>,

@@ -16,6 +16,7 @@
 
 mod about;
 pub mod bundled;
+mod effects;
 mod file;
 mod fitting;
 mod groups;
@@ -40,7 +41,7 @@ pub mod parts {
     pub use crate::about::{Uses, hash_priors};
     pub use crate::file::{Program, SmcPriors, VaryFrom};
     pub use crate::groups::Groups;
-    pub use crate::outcomes::{Comparison, Outcome};
+    pub use crate::outcomes::{Comparison, Measure, Outcome};
     pub use crate::priors::{Priors, Uncertain, check_priors, read_priors};
     pub use crate::published::{Coefficient, Impact, PRCC_COLUMNS, coefficients};
     pub use crate::scenarios::{STATUS_QUO, Scenario};

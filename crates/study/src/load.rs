@@ -76,6 +76,7 @@ impl Study {
         study.load_outcomes()?;
         study.load_sweeps()?;
         study.load_published()?;
+        study.warn_of_idle_settings();
         Ok(study)
     }
 

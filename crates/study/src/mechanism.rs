@@ -48,6 +48,9 @@ impl Study {
         let copy = self.copies.add(&text.location, text.flattened());
         self.text.rename(path.span(), &copy);
 
+        for warning in model.warnings() {
+            self.warn(model_mistake(&text, warning).to_string());
+        }
         for parameter in &model.parameters {
             self.parameters.push(Parameter {
                 name: parameter.name.clone(),

@@ -1,9 +1,10 @@
 //! Outcomes: single numbers made from a scenario's outputs, perhaps against the status quo's.
 
-use epical_sim::Probe;
+use epical_model::Accumulation;
+use epical_sim::{Probe, Sought, Watch};
 use epical_store::{Label, Result};
 
-use crate::file;
+use crate::file::{self, Direction};
 use crate::study::{RESERVED, Study};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,8 +20,17 @@ pub struct Outcome {
     pub name: String,
     pub label: Label,
     pub comparison: Comparison,
-    /// Of the status quo. The largest of them is the measure.
-    pub probes: Vec<Probe>,
+    pub measure: Measure,
+}
+
+/// How an outcome's number is taken from the status quo, or from any other scenario in its place.
+#[derive(Clone, Debug)]
+pub enum Measure {
+    Read(Probe),
+    /// Sought along the whole solution.
+    Watched(Watch),
+    /// Sought among the only values that there are: a program's, or those between observations.
+    Sampled(Vec<Probe>, Sought),
 }
 
 /// What is taken from an output.
@@ -29,6 +39,8 @@ enum Reading {
     Total,
     Value,
     Peak,
+    PeakTime,
+    Crossing,
 }
 
 impl Study {
@@ -39,6 +51,14 @@ impl Study {
         }
         if outcomes.is_empty() {
             outcomes.extend(self.kept.iter().filter_map(|&output| self.last_value(output)));
+        }
+        let sampled = outcomes.iter().filter(|outcome| matches!(outcome.measure, Measure::Sampled(..)));
+        let sampled: Vec<&String> = sampled.map(|outcome| &outcome.name).collect();
+        if self.runs_a_program() && !sampled.is_empty() {
+            self.note(format!(
+                "a program's outputs are known only at the times that are kept, so `every` limits the accuracy of {}",
+                crate::words::list(sampled)
+            ));
         }
         self.outcomes = outcomes;
 
@@ -56,6 +76,8 @@ impl Study {
             ("value", &spec.value, Reading::Value, Comparison::None),
             ("percent_fall", &spec.percent_fall, Reading::Value, Comparison::Percent),
             ("peak", &spec.peak, Reading::Peak, Comparison::None),
+            ("peak_time", &spec.peak_time, Reading::PeakTime, Comparison::None),
+            ("crossing", &spec.crossing, Reading::Crossing, Comparison::None),
         ];
         let given: Vec<_> = kinds.iter().filter(|kind| kind.1.is_some()).collect();
         let [&(_, Some(output), reading, comparison)] = given[..] else {
@@ -67,33 +89,53 @@ impl Study {
         let output = self.named(&["outcomes", name], output, Self::output)?;
         let (from, to) = self.period(spec, reading).map_err(|cause| fault(&cause))?;
 
-        let probes: Vec<Probe> = match reading {
-            Reading::Value => self.probe(output, to).into_iter().collect(),
-            Reading::Peak => {
-                let inside = self.times.iter().filter(|time| (from..=to).contains(time));
-                inside.filter_map(|&time| self.probe(output, time)).collect()
-            }
+        let sought = match (reading, spec.level, spec.direction) {
+            (Reading::Crossing, Some(level), direction) if level.is_finite() => match direction {
+                None => Sought::Crossing(level),
+                Some(Direction::Up) => Sought::Rise(level),
+                Some(Direction::Down) => Sought::Fall(level),
+            },
+            (Reading::Crossing, ..) => return Err(fault("needs the `level` to cross, a finite number")),
+            (Reading::PeakTime, None, None) => Sought::PeakTime,
+            (_, None, None) => Sought::Peak,
+            _ => return Err(fault("is not a `crossing`, so it takes no `level` or `direction`")),
+        };
+        let measure = match reading {
+            Reading::Value => self.probe(output, to).map(Measure::Read),
             Reading::Total if self.runs_a_program() => {
                 return Err(fault(
                     "cannot add up a program's output; have it write a running total, and use `value` or `percent_fall`",
                 ));
             }
-            Reading::Total => vec![Probe { scenario: 0, output, since: Some(from), time: to }],
+            Reading::Total => Some(Measure::Read(Probe { scenario: 0, output, since: Some(from), time: to })),
+            _ => self.search(output, [from, to], sought),
         };
-        if probes.is_empty() {
-            return Err(fault("asks for an output at a time when it has no value"));
-        }
+        let measure = measure.ok_or_else(|| fault("asks for an output at a time when it has no value"))?;
 
         let usual_unit = match (comparison, reading) {
             (Comparison::Percent, _) => Some("%".to_owned()),
             (_, Reading::Total) => None,
+            (_, Reading::PeakTime | Reading::Crossing) => self.file.time.unit.clone(),
             _ => self.outputs[output].label.unit.clone(),
         };
         let label = Label {
             text: spec.label.clone().unwrap_or_else(|| name.to_owned()),
             unit: spec.unit.clone().or(usual_unit),
         };
-        Ok(Outcome { name: name.to_owned(), label, comparison, probes })
+        Ok(Outcome { name: name.to_owned(), label, comparison, measure })
+    }
+
+    /// `None` if the output has no value in the period.
+    fn search(&self, output: usize, [from, to]: [f64; 2], sought: Sought) -> Option<Measure> {
+        if self.runs_a_program()
+            || self.outputs[output].accumulation == Some(Accumulation::BetweenObservations)
+        {
+            let times = if self.runs_a_program() { self.times.clone() } else { self.observed_at(output) };
+            let inside = times.into_iter().filter(|time| (from..=to).contains(time));
+            let probes: Vec<Probe> = inside.filter_map(|time| self.probe(output, time)).collect();
+            return (!probes.is_empty()).then_some(Measure::Sampled(probes, sought));
+        }
+        self.probe(output, to).map(|_| Measure::Watched(Watch::new(0, output, [from, to], sought)))
     }
 
     /// The first and last times that an outcome looks at.
@@ -127,7 +169,7 @@ impl Study {
         }
         let Label { text, unit } = self.outputs[output].label.clone();
         let label = Label { text: format!("{text}, at {}", probe.time), unit };
-        Some(Outcome { name, label, comparison: Comparison::None, probes: vec![probe] })
+        Some(Outcome { name, label, comparison: Comparison::None, measure: Measure::Read(probe) })
     }
 
     /// The outcomes that a list under `keys` names. `None` if it is absent or empty.

@@ -41,11 +41,12 @@ impl Tally {
         self.failures.values().sum()
     }
 
-    /// The commonest reasons, without the details that follow a semicolon in each.
+    /// The commonest reasons, without each draw's own time or log.
     fn reasons(&self) -> String {
         let mut kinds: BTreeMap<&str, usize> = BTreeMap::new();
         for (reason, count) in &self.failures {
-            *kinds.entry(reason.split("; see ").next().unwrap_or(reason)).or_default() += count;
+            let details = ["; see ", "; at time "].iter().filter_map(|mark| reason.find(mark)).min();
+            *kinds.entry(&reason[..details.unwrap_or(reason.len())]).or_default() += count;
         }
         let mut kinds: Vec<_> = kinds.into_iter().collect();
         kinds.sort_by_key(|&(_, count)| std::cmp::Reverse(count));

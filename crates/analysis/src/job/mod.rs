@@ -1,5 +1,6 @@
 //! One stage of one run: reused if it is finished, resumed if it was cut short, or run as a shard.
 
+mod audit;
 mod findings;
 mod hashed;
 mod request;
@@ -14,17 +15,21 @@ use serde::Serialize;
 use crate::context::{Context, Placement};
 use crate::simulator::Simulators;
 use crate::{Event, Observer};
+pub(crate) use audit::{AUDITED, Audit, Gap};
 pub(crate) use findings::{Findings, Tally};
 pub(crate) use hashed::Hashed;
 pub(crate) use request::{Request, recorded_overrides, require_current, require_room};
 pub(crate) use runner::Runner;
+
+/// How often a stage is repeated at a tighter tolerance before its audit gives a warning.
+const MOST_REPEATS: usize = 2;
 
 /// A stage that runs the model. It is implemented by the stage's settings, which are all that the
 /// stage knows of the study, and whose serialised form is its fingerprint.
 pub(crate) trait Stage: Serialize {
     type Results;
 
-    /// Touches no files and makes no prose.
+    /// Touches no files and makes no prose. It ends by having the runner audit a few of its draws.
     fn compute(&self, runner: &Runner) -> std::result::Result<Self::Results, Stop>;
 
     fn tables(&self, results: &Self::Results, files: &mut Files) -> Result<()>;
@@ -84,17 +89,37 @@ pub(crate) struct Job<'a> {
 
 /// Runs a stage, unless its results can be reused.
 pub(crate) fn run(study: &Study, context: &Context, request: Request, settings: &impl Stage) -> Result<()> {
-    let simulators = Simulators::new(study, context)?;
+    let mut simulators = Simulators::new(study, context)?;
     if let Placement::Slurm(_) = context.placement {
         // A mistake that only planning finds should not wait in the queue.
         crate::tools::check::plan(study, &simulators)?;
     }
     let Some(mut job) = Job::start(context, request.with_settings(settings))? else { return Ok(()) };
 
-    match settings.compute(&Runner::new(&simulators, &job.journal, context)) {
+    let mut repeats = 0..MOST_REPEATS;
+    let (computed, audit) = loop {
+        let runner = Runner::new(&simulators, &job.journal, context);
+        let computed = settings.compute(&runner);
+        let audit = runner.into_audit();
+        if computed.is_ok()
+            && audit.asks_for_more()
+            && repeats.next().is_some()
+            && let Some(tolerance) = simulators.tighten()
+        {
+            let (stage, difference) = (&job.request.manifest.stage, audit.in_words());
+            context.observer.status(&format!(
+                "{stage}: its audit found a difference of {difference}, so it is repeated at a tolerance of {tolerance:e}"
+            ));
+        } else {
+            break (computed, audit);
+        }
+    };
+
+    match computed {
         Ok(results) => {
             settings.tables(&results, &mut job.files)?;
             settings.findings(&results, &mut job.findings);
+            audit.findings(simulators.tightened, &mut job.findings);
         }
         Err(Stop::ShardDone) => {
             job.files.0.write(shards::JOURNAL, &job.journal.contents()?)?;

@@ -1,16 +1,17 @@
 //! How a stage's computation reaches the model: in batches, through the journal, perhaps as a shard.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use epical_calibrate::{Reply, Response, Simulator};
-use epical_sim::Experiment;
+use epical_sim::{Experiment, Watch};
 use epical_store::{Error, Journal, Result};
 use rayon::prelude::*;
 
-use super::{Stop, Tally};
+use super::{Audit, Gap, Stop, Tally};
 use crate::context::{Context, Placement};
 use crate::observer::Task;
-use crate::readout::base_row;
+use crate::readout::{Readout, base_row};
 use crate::simulator::{Journaled, Simulators};
 
 /// Of a failed program's stderr.
@@ -20,22 +21,48 @@ pub(crate) struct Runner<'a> {
     simulators: &'a Simulators<'a>,
     journal: &'a Journal,
     context: &'a Context<'a>,
+    audit: Mutex<Audit>,
 }
 
 impl<'a> Runner<'a> {
     pub(super) fn new(simulators: &'a Simulators, journal: &'a Journal, context: &'a Context) -> Self {
-        Self { simulators, journal, context }
+        Self { simulators, journal, context, audit: Mutex::default() }
     }
 
-    /// A simulator whose values are those of the experiment's probes.
-    pub fn simulator(&self, experiment: &Experiment) -> Result<Box<dyn Simulator + 'a>> {
-        self.simulators.build(experiment)
+    pub(super) fn into_audit(self) -> Audit {
+        self.audit.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Solves some rows again by another method. `gap` compares the two sets of readings, given the
+    /// size of a difference that is mere rounding.
+    pub fn audit(
+        &self,
+        experiment: &Experiment,
+        rows: &[Vec<f64>],
+        gap: impl Fn(&[f64], &[f64], f64) -> Gap,
+    ) -> Result<()> {
+        self.simulators.audit(experiment, &[], rows, gap, &self.audit)
+    }
+
+    /// The same for every outcome and series of a readout.
+    pub fn audit_readout(&self, readout: &Readout, rows: &[Vec<f64>]) -> Result<()> {
+        let gap = |usual: &[f64], reference: &[f64], rounding| readout.gap(usual, reference, rounding);
+        self.simulators.audit(&readout.experiment, &readout.watches, rows, gap, &self.audit)
+    }
+
+    /// A simulator whose values are those of the experiment's probes, and then of the watches.
+    pub fn simulator(&self, experiment: &Experiment, watches: &[Watch]) -> Result<Box<dyn Simulator + 'a>> {
+        self.simulators.build(experiment, watches)
     }
 
     /// The same, but an outside program is first run once at the base values. One that cannot work
     /// at all would otherwise be started twice for every draw before the job gave up.
-    pub fn tried_simulator(&self, experiment: &Experiment) -> Result<Box<dyn Simulator + 'a>> {
-        let simulator = self.simulator(experiment)?;
+    pub fn tried_simulator(
+        &self,
+        experiment: &Experiment,
+        watches: &[Watch],
+    ) -> Result<Box<dyn Simulator + 'a>> {
+        let simulator = self.simulator(experiment, watches)?;
         if self.simulators.is_program() {
             self.require("the base values", &*simulator, base_row(experiment))?;
         }
@@ -65,7 +92,13 @@ impl<'a> Runner<'a> {
 
     /// `label` tells apart the simulators of one stage.
     pub fn journaled<'s>(&'s self, label: &'s str, inner: &'s dyn Simulator) -> Journaled<'s> {
-        Journaled { inner, journal: self.journal, label, observer: self.context.observer }
+        Journaled {
+            inner,
+            journal: self.journal,
+            label,
+            tightened: self.simulators.tightened,
+            observer: self.context.observer,
+        }
     }
 
     /// Runs some draws, or this shard's batches of them.

@@ -10,6 +10,8 @@ pub struct Journaled<'a> {
     pub journal: &'a Journal,
     /// Tells apart the simulators of one job.
     pub label: &'a str,
+    /// The same rows have other answers once an audit has tightened the tolerance.
+    pub tightened: Option<f64>,
     pub observer: &'a dyn Observer,
 }
 
@@ -62,7 +64,7 @@ impl Simulator for Journaled<'_> {
             |error: epical_store::Error| Halt(format!("{error}; the same command will carry on from here"));
         self.observer.carry_on().map_err(halt)?;
 
-        let mut question = format!("{} {}\n", self.label, rows.len()).into_bytes();
+        let mut question = format!("{} {:?} {}\n", self.label, self.tightened, rows.len()).into_bytes();
         question.extend(rows.iter().flatten().flat_map(|value| value.to_le_bytes()));
         let key = Journal::key(&question);
 

@@ -4,12 +4,16 @@ mod journaled;
 mod program;
 
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use epical_calibrate::{Halt, Reply, Response, Simulator};
-use epical_sim::{Engine, Experiment, Isa};
+use epical_model::Model;
+use epical_sim::{Engine, Experiment, Isa, Options, Tolerance, Watch};
 use epical_store::{Error, Result, did_you_mean};
 use epical_study::Study;
+use epical_study::parts::tidy;
 
+use crate::job::{Audit, Gap};
 use crate::{Context, Observer};
 pub(crate) use journaled::Journaled;
 
@@ -26,6 +30,13 @@ pub(crate) fn isa() -> Result<Isa> {
     })
 }
 
+/// An audit's tolerance is this share of the usual one, within these limits.
+const AUDIT_SHARE: f64 = 1e-3;
+const AUDIT_TOLERANCES: [f64; 2] = [1e-12, 1e-8];
+/// Each tightening multiplies the tolerance by this, down to the limit.
+const TIGHTENING: f64 = 0.01;
+const TIGHTEST: f64 = 1e-10;
+
 /// Makes simulators of a study's model or program, and lets a stage see nothing else of the study.
 pub(crate) struct Simulators<'a> {
     study: &'a Study,
@@ -33,24 +44,88 @@ pub(crate) struct Simulators<'a> {
     /// Where a failed program's stderr is kept.
     logs: PathBuf,
     isa: Isa,
+    /// In place of the study's, once an audit has asked for it.
+    pub tightened: Option<f64>,
 }
 
 impl<'a> Simulators<'a> {
     pub fn new(study: &'a Study, context: &Context<'a>) -> Result<Self> {
-        Ok(Self { study, observer: context.observer, logs: context.folder.path.join("logs"), isa: isa()? })
+        Ok(Self {
+            study,
+            observer: context.observer,
+            logs: context.folder.path.join("logs"),
+            isa: isa()?,
+            tightened: None,
+        })
     }
 
     pub fn is_program(&self) -> bool {
         self.study.runs_a_program()
     }
 
-    /// A simulator whose values are those of the experiment's probes.
-    pub fn build(&self, experiment: &Experiment) -> Result<Box<dyn Simulator + 'a>> {
+    /// Tightens the tolerance, unless it is already as tight as is of use.
+    pub fn tighten(&mut self) -> Option<f64> {
+        let tighter = tidy(TIGHTENING * self.tightened.unwrap_or(self.study.tolerance().relative));
+        (tighter >= TIGHTEST).then(|| *self.tightened.insert(tighter))
+    }
+
+    fn engine(
+        &self,
+        model: &Model,
+        experiment: &Experiment,
+        watches: &[Watch],
+        audit: bool,
+    ) -> Result<Engine> {
+        let mut experiment = experiment.clone();
+        if let Some(relative) = self.tightened {
+            experiment.tolerance = Tolerance { relative, floor: 0.0 };
+        }
+        if audit {
+            let relative =
+                (AUDIT_SHARE * experiment.tolerance.relative).clamp(AUDIT_TOLERANCES[0], AUDIT_TOLERANCES[1]);
+            experiment.tolerance = Tolerance { relative, floor: 0.0 };
+        }
+        let mut options = Options::default();
+        options.watches = watches.to_vec();
+        options.audit = audit;
+        Engine::with_options(model, &experiment, &options, self.isa)
+            .map_err(|cause| Error::Input(format!("{}: {cause}", self.study.text.location.name())))
+    }
+
+    /// Solves some rows in the usual way and in the audit's, and gives them to `audit`. `gap` compares
+    /// their readings, given the size of a difference that is mere rounding. A program is not audited.
+    pub fn audit(
+        &self,
+        experiment: &Experiment,
+        watches: &[Watch],
+        rows: &[Vec<f64>],
+        gap: impl Fn(&[f64], &[f64], f64) -> Gap,
+        audit: &Mutex<Audit>,
+    ) -> Result<()> {
+        let Some((model, _)) = &self.study.model else { return Ok(()) };
+        let solve = |audit| {
+            Ok::<_, Error>(self.engine(model, experiment, watches, audit)?.solve(&rows.concat(), rows.len()))
+        };
+        let (usual, reference) = rayon::join(|| solve(false), || solve(true));
+
+        let values = model.graph.evaluate(&experiment.base, &vec![0.0; model.states.len()], experiment.start);
+        let population: f64 = model.states.iter().map(|state| values[state.initial.index()].abs()).sum();
+        let rounding = (1e-13 * population).min(1e-6);
+
+        let mut audit = audit.lock().unwrap_or_else(PoisonError::into_inner);
+        audit.is_exact = model.step.is_some();
+        for (usual, reference) in usual?.into_iter().zip(reference?) {
+            audit.add(usual, reference, |usual, reference| gap(usual, reference, rounding));
+        }
+        Ok(())
+    }
+
+    /// A simulator whose values are those of the experiment's probes, and then of the watches.
+    pub fn build(&self, experiment: &Experiment, watches: &[Watch]) -> Result<Box<dyn Simulator + 'a>> {
         let Some((model, _)) = &self.study.model else {
             return Ok(Box::new(program::Program::new(self.study, experiment, &self.logs, self.observer)?));
         };
-        let engine = Engine::new(model, experiment, self.isa)
-            .map_err(|cause| Error::Input(format!("{}: {cause}", self.study.text.location.name())))?;
+        let engine = self.engine(model, experiment, watches, false)?;
         // A batch is what a kill can lose, so a large model's are small. It is always a whole number
         // of the widest vectors, and the same on every machine, so that shards agree.
         let batch = 8 * (100_000 / engine.terms().max(1)).clamp(1, 8);
@@ -70,7 +145,7 @@ impl Simulator for BuiltIn {
 
     fn simulate(&self, rows: &[Vec<f64>]) -> std::result::Result<Vec<Response>, Halt> {
         let mut responses = Vec::with_capacity(rows.len());
-        for draw in self.engine.run(&rows.concat(), rows.len()) {
+        for draw in self.engine.solve(&rows.concat(), rows.len()) {
             responses.push(match draw {
                 Ok(draw) => Ok(Reply { values: draw.values, stiff: draw.stiff }),
                 Err(failure) => Err(failure.to_string()),

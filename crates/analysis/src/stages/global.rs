@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::basis::Basis;
 use crate::draws::{Draws, OutcomeKey};
-use crate::job::{self, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally, require_room};
+use crate::job::{self, AUDITED, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally, require_room};
 use crate::readout::Readout;
 use crate::text::{cells, columns};
 use crate::{Context, Overrides};
@@ -182,7 +182,7 @@ impl Stage for Settings {
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let (readout, inputs) = (&self.readout, self.groups.names.len());
-        let simulator = runner.tried_simulator(&readout.experiment)?;
+        let simulator = runner.tried_simulator(&readout.experiment, &readout.watches)?;
         let outcomes = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings)));
         let row = |draw| self.groups.values(&self.method.quantiles(inputs, draw, Stream::new(self.seed)));
         let responses =
@@ -191,6 +191,10 @@ impl Stage for Settings {
 
         let tally = runner.require_some(Tally::of(&responses))?;
         let draws = Draws::new(readout.shape(), responses, 0);
+        let audited: Vec<Vec<f64>> =
+            draws.worth_auditing(&readout.headline, AUDITED).into_iter().map(row).collect();
+        runner.audit_readout(readout, &audited)?;
+
         let outcomes: Vec<Analysed> =
             readout.headline.iter().map(|&outcome| self.analyse(&draws, outcome)).collect();
         if outcomes.iter().all(|outcome| outcome.measures.is_empty()) {

@@ -55,8 +55,9 @@ impl Stage for Settings {
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let readout = &self.readout;
-        let simulator = runner.simulator(&readout.experiment)?;
+        let simulator = runner.simulator(&readout.experiment, &readout.watches)?;
         let reply = runner.require("the base values", &*simulator, Vec::new())?;
+        runner.audit_readout(readout, &[Vec::new()])?;
         Ok(Results { draw: Draw::new(readout.shape(), &readout.all_of(&reply.values)), stiff: reply.stiff })
     }
 

@@ -32,10 +32,10 @@ pub fn mermaid(study: &Study) -> Result<String> {
 /// difference equations.
 pub(crate) fn plan(study: &Study, simulators: &Simulators) -> Result<()> {
     let readout = Readout::new(study, study.experiment(&study.priors.base));
-    let mut experiment = readout.in_scenarios(&study.scenarios).with_series(study).experiment;
+    let Readout { mut experiment, watches, .. } = readout.in_scenarios(&study.scenarios).with_series(study);
     experiment.probes.extend(study.probes_for(&study.targets));
     experiment.probes.extend(study.probes_for(&study.validation));
-    simulators.build(&experiment).map(drop)
+    simulators.build(&experiment, &watches).map(drop)
 }
 
 /// Validates a study without running it, and says what is in it.
@@ -74,7 +74,15 @@ fn mechanism(study: &Study) -> Vec<Vec<String>> {
         model.diagram.compartments.len(),
         Equations::new(model, &study.priors.base, &varied, &[]).states()
     );
-    vec![cells!["model", text.location.name()], cells!["states", states], cells!["flows", model.flows.len()]]
+    let mut rows = vec![
+        cells!["model", text.location.name()],
+        cells!["states", states],
+        cells!["flows", model.flows.len()],
+    ];
+    if !model.events().is_empty() {
+        rows.push(cells!["events", list(model.events().iter().map(|event| &event.name))]);
+    }
+    rows
 }
 
 fn parameters(study: &Study) -> [Vec<String>; 2] {

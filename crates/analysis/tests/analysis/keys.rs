@@ -72,6 +72,7 @@ least = { cut = 0.6 }
 total = { total = "new", from = 2, to = 12, label = "E", unit = "F" }
 worst = { peak = "sick" }
 last = { value = "sick", at = 12 }
+full = { crossing = "sick", level = 50, direction = "up" }
 [calibrate]
 method = "search"
 draws = 300
@@ -187,6 +188,10 @@ const EDITS: &[(&str, &str)] = &[
     ("total = \"new\"", "percent_averted = \"new\""),
     ("peak = \"sick\"", "peak = \"new\""),
     ("value = \"sick\"", "percent_fall = \"sick\""),
+    ("peak = \"sick\"", "peak_time = \"sick\""),
+    ("crossing = \"sick\"", "crossing = \"new\""),
+    ("level = 50", "level = 60"),
+    ("direction = \"up\"", "direction = \"down\""),
     ("from = 2", "from = 4"),
     ("to = 12", "to = 11"),
     ("at = 12", "at = 11"),

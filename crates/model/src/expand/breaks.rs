@@ -1,6 +1,6 @@
 //! Finds the times at which a formula jumps or turns a corner, so that the solver can stop there.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Expander;
 use crate::error::{Result, Span, fail};
@@ -22,6 +22,8 @@ pub(super) struct Lines {
 
 const MOST_LINES: usize = 64;
 const DEEPEST: usize = 200;
+/// In steps of difference equations. Forgives the rounding of times such as 0.1 + 0.2.
+const SLACK: f64 = 1e-6;
 
 impl Lines {
     fn of(&mut self, graph: &mut Graph, id: Id, depth: usize) -> Option<Piecewise> {
@@ -86,29 +88,88 @@ fn combine(graph: &mut Graph, op: Option<Binary>, a: &[(Id, Id)], b: &[(Id, Id)]
 }
 
 impl Expander<'_, '_> {
-    /// Notes the times at which `a` may cross `b`, and returns both as functions of the era.
-    fn crossings(&mut self, a: Id, b: Id) -> Option<[Id; 2]> {
+    /// Notes the times at which `a` may cross `b`. Returns both as functions of the era, and the
+    /// fastest rate at which their difference changes.
+    fn crossings(&mut self, a: Id, b: Id) -> Option<[Id; 3]> {
         let graph = &mut self.model.graph;
         let (a, b) = (self.lines.of(graph, a, 0)?, self.lines.of(graph, b, 0)?);
+        let mut steepest = Id::ZERO;
         for (slope, intercept) in combine(graph, Some(Binary::Subtract), &a.lines, &b.lines)? {
             if slope != Id::ZERO {
                 let before = graph.quotient(intercept, slope);
                 self.model.breaks.push(graph.negative(before));
+                for signed in [slope, graph.negative(slope)] {
+                    steepest = graph.binary(Binary::Max, steepest, signed);
+                }
             }
         }
         self.work += a.lines.len() * b.lines.len();
-        Some([a.at_era, b.at_era])
+        Some([a.at_era, b.at_era, steepest])
+    }
+
+    /// The nodes that change among those that `root` needs, without looking inside those that `is_leaf`.
+    fn changing_parts(&self, root: Id, is_leaf: impl Fn(Id) -> bool) -> FxHashSet<Id> {
+        let graph = &self.model.graph;
+        let (mut parts, mut waiting) = (FxHashSet::default(), vec![root]);
+        while let Some(id) = waiting.pop() {
+            if !graph.is_fixed(id) && parts.insert(id) && !is_leaf(id) {
+                waiting.extend(graph.node(id).operands());
+            }
+        }
+        parts
+    }
+
+    /// Whether a value changes only in jumps, so that it can stay equal to another.
+    pub(super) fn is_stepwise(&self, id: Id) -> bool {
+        let graph = &self.model.graph;
+        let jumps =
+            |id| graph.floor_of(id).is_some() || matches!(graph.node(id), Node::Binary(Binary::Less, _));
+        self.changing_parts(id, jumps).into_iter().all(|part| match graph.node(part) {
+            Node::Time => false,
+            Node::State(state) => self.stepwise.contains(state),
+            _ => true,
+        })
+    }
+
+    fn has_floor(&self, id: Id) -> bool {
+        self.changing_parts(id, |_| false).into_iter().any(|part| self.model.graph.floor_of(part).is_some())
+    }
+
+    /// Under `step`, `x` and a little more, so that a time which falls on a step counts as exactly that step.
+    pub(super) fn nudged(&mut self, x: Id, rate: Id) -> Id {
+        let Some((step, _)) = self.step else { return x };
+        let graph = &mut self.model.graph;
+        let slack = graph.constant(SLACK * step);
+        let nudge = graph.product(slack, rate);
+        graph.sum([x, nudge])
+    }
+
+    pub(super) fn floor(&mut self, x: Id) -> Id {
+        let graph = &mut self.model.graph;
+        if self.step.is_none() || graph.is_fixed(x) {
+            return graph.floor(x);
+        }
+        let rounding = graph.constant(1e-9);
+        let x = graph.sum([x, rounding]);
+        graph.floor(x)
     }
 
     pub(super) fn less(&mut self, a: Id, b: Id, span: Span) -> Result<Id> {
         let on_state = self.model.graph.uses_state(a) || self.model.graph.uses_state(b);
-        let [a, b] = match self.crossings(a, b) {
-            Some(at_era) => at_era,
-            None if on_state => [a, b],
-            None => fail!(span, "the solver cannot work out when this switches, and might step over it";
-                "compare `t` with a time, or put the values in a `series ... steps`"),
-        };
-        Ok(self.model.graph.binary(Binary::Less, a, b))
+        if let Some([a, b, rate]) = self.crossings(a, b) {
+            let a = self.nudged(a, rate);
+            return Ok(self.model.graph.binary(Binary::Less, a, b));
+        }
+        if !on_state && !self.has_floor(a) && !self.has_floor(b) {
+            fail!(span, "the solver cannot work out when this switches, and might step over it";
+                "compare `t` or `mod(t, 1)` with a time, or put the values in a `series ... steps`");
+        }
+
+        let a = if on_state { a } else { self.nudged(a, Id::ONE) };
+        let less = self.model.graph.binary(Binary::Less, a, b);
+        let words: Vec<&str> = self.text[span.start..span.end].split_whitespace().collect();
+        self.model.graph.annex.switches.push((less, words.join(" ")));
+        Ok(less)
     }
 
     pub(super) fn corner(&mut self, op: Binary, a: Id, b: Id) -> Id {

@@ -131,7 +131,11 @@ impl Expander<'_, '_> {
         self.model.breaks.extend(points.iter().map(|point| graph.constant(point.0)));
         let (times, values) = points.into_iter().unzip();
         graph.series.push(Series { times, values, steps });
-        let clock = graph.add(if steps { Node::Era } else { Node::Time });
-        Ok(graph.add(Node::Series(graph.series.len() - 1, clock)))
+        let series = graph.series.len() - 1;
+        let mut clock = graph.add(if steps { Node::Era } else { Node::Time });
+        if steps {
+            clock = self.nudged(clock, Id::ONE);
+        }
+        Ok(self.model.graph.add(Node::Series(series, clock)))
     }
 }

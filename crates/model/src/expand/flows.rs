@@ -46,7 +46,7 @@ impl<'s, 'a> Expander<'s, 'a> {
         })
     }
 
-    fn end_name(&self, end: Option<Cell>, outside: &str) -> String {
+    pub(super) fn end_name(&self, end: Option<Cell>, outside: &str) -> String {
         end.map_or(outside.to_owned(), |cell| self.describe(cell))
     }
 
@@ -106,7 +106,11 @@ impl<'s, 'a> Expander<'s, 'a> {
         })
     }
 
-    fn sources(&mut self, source: &'s Pattern<'a>, is_share: bool) -> Result<Vec<(Option<Cell>, Scope<'a>)>> {
+    pub(super) fn sources(
+        &mut self,
+        source: &'s Pattern<'a>,
+        is_share: bool,
+    ) -> Result<Vec<(Option<Cell>, Scope<'a>)>> {
         let name = source.name.text;
         if name == "in" && !is_share && source.selectors.is_empty() {
             return Ok(vec![(None, Scope::default())]);
@@ -128,7 +132,7 @@ impl<'s, 'a> Expander<'s, 'a> {
     }
 
     /// Where one source's people go, for those targets that meet the condition.
-    fn targets(
+    pub(super) fn targets(
         &mut self,
         arrow: &'s Arrow<'a>,
         from: Option<Cell>,
@@ -152,7 +156,7 @@ impl<'s, 'a> Expander<'s, 'a> {
             },
         };
         let (_, mut selection) = self.select(target, &[place], &scope)?.swap_remove(0);
-        if let Some(dimension) = self.carry_over(place, &mut selection, &scope) {
+        if let Some(dimension) = self.carry_over(place, &mut selection, target, &scope) {
             fail!(target.span, "which `{dimension}` do they arrive in? The source has none to carry over";
                 "name a stratum, or write `{}[{dimension}]` for one flow into each", target.name.text);
         }
@@ -259,7 +263,33 @@ impl<'s, 'a> Expander<'s, 'a> {
         Ok(self.model.graph.sum(volumes))
     }
 
-    /// The total of a named flow. Its strata are the source's, then the target's for other dimensions.
+    /// The dimensions and strata of an edge: the source's, then the target's for other dimensions.
+    fn edge_strata(&self, edge: &Edge) -> Vec<(usize, usize)> {
+        let strata_of =
+            |end: Option<Cell>| end.map(|cell| self.grids[cell.place].strata(cell.at)).unwrap_or_default();
+        let (mut strata, mut added) = (strata_of(edge.from), strata_of(edge.to));
+        added.retain(|new| strata.iter().all(|old| old.0 != new.0));
+        strata.extend(added);
+        strata
+    }
+
+    /// Each list of dimensions that the edges of a named flow have.
+    pub(super) fn flow_dimensions(&mut self, statements: &[usize], span: Span) -> Result<Vec<Vec<usize>>> {
+        if !self.network.places_known {
+            fail!(span, "this must be known before the run, so it cannot depend on a flow");
+        }
+        let mut lists = std::collections::BTreeSet::new();
+        for &position in statements {
+            let edges = self.edges(position)?;
+            self.spend(edges.len(), span)?;
+            for edge in edges.iter() {
+                lists.insert(self.edge_strata(edge).into_iter().map(|(dimension, _)| dimension).collect());
+            }
+        }
+        Ok(lists.into_iter().collect())
+    }
+
+    /// The total of a named flow.
     pub(super) fn volume(
         &mut self,
         statements: &[usize],
@@ -275,14 +305,9 @@ impl<'s, 'a> Expander<'s, 'a> {
             let edges = self.edges(position)?;
             self.spend(edges.len(), pattern.span)?;
             for edge in edges.iter() {
-                let strata_of = |end: Option<Cell>| {
-                    end.map(|cell| self.grids[cell.place].strata(cell.at)).unwrap_or_default()
-                };
-                let (mut strata, mut added) = (strata_of(edge.from), strata_of(edge.to));
-                added.retain(|new| strata.iter().all(|old| old.0 != new.0));
-                strata.extend(added);
+                let strata = self.edge_strata(edge);
                 let dimensions: Vec<usize> = strata.iter().map(|stratum| stratum.0).collect();
-                let selection = match self.lay(&picks, &dimensions)? {
+                let mut selection = match self.lay(&picks, &dimensions, &[])? {
                     Ok(selection) => selection,
                     Err(pick) => {
                         misfit = Some((pick, dimensions));
@@ -291,6 +316,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                 };
                 fitted = true;
                 self.unambiguous(pattern, &dimensions, &selection, scope)?;
+                scope.narrow(pattern, &dimensions, &mut selection);
                 let mut axes = selection.choices.iter().zip(&strata);
                 if axes
                     .all(|(choice, stratum)| choice.as_ref().is_none_or(|chosen| chosen.contains(&stratum.1)))
@@ -336,20 +362,15 @@ impl<'s, 'a> Expander<'s, 'a> {
         Ok(ends)
     }
 
+    pub(super) fn draw_arrow(&mut self, from: Option<Cell>, to: Option<Cell>, name: Option<&str>) {
+        let [from, to] = [from, to].map(|cell| Some(self.boxes[&cell?.place]));
+        if from != to {
+            self.model.diagram.arrows.entry((from, to)).or_default().extend(name.map(str::to_owned));
+        }
+    }
+
     /// Follows every flow through its junctions, and draws the diagram on the way.
     pub(super) fn connect(&mut self) -> Result<()> {
-        let mut boxes = FxHashMap::default();
-        for (position, statement) in self.statements.iter().enumerate() {
-            if let Statement::Place(place) = statement
-                && place.kind == PlaceKind::Compartment
-            {
-                boxes.insert(position, boxes.len());
-                self.model
-                    .diagram
-                    .compartments
-                    .push((place.shape.name.text.into(), place.label.text.clone()));
-            }
-        }
         for (position, arrow) in self.arrows() {
             let edges = self.edges(position)?;
             if edges.is_empty() {
@@ -366,12 +387,10 @@ impl<'s, 'a> Expander<'s, 'a> {
                         to,
                         rate: self.model.graph.product(edge.rate, share),
                     });
-                    let [from, to] = [edge.from, end].map(|cell| Some(boxes[&cell?.place]));
-                    if to.is_none() && arrow.sources[0].name.text == "any" {
+                    if end.is_none() && arrow.sources[0].name.text == "any" {
                         self.model.diagram.exits_from_all = true;
-                    } else if from != to {
-                        let names = self.model.diagram.arrows.entry((from, to)).or_default();
-                        names.extend(arrow.name.map(|name| name.text.to_owned()));
+                    } else {
+                        self.draw_arrow(edge.from, end, arrow.name.map(|name| name.text));
                     }
                 }
             }

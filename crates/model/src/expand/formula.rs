@@ -2,7 +2,7 @@
 
 use super::select::{Scope, Selection};
 use super::{Cell, Expander};
-use crate::ast::{Axis, Expr, ExprKind, Name, Operator, Pattern, Statement};
+use crate::ast::{Expr, ExprKind, Name, Operator, Pattern, Statement};
 use crate::check::Symbol;
 use crate::error::{Result, Span, fail};
 use crate::graph::{Binary, Id, Node, Unary};
@@ -46,10 +46,10 @@ impl<'s, 'a> Expander<'s, 'a> {
     }
 
     /// An expression as a condition: 1 or 0. Here a stratum's name asks whether it is the current one.
-    fn test(&mut self, expr: &'s Expr<'a>, scope: &Scope<'a>) -> Result<Id> {
+    pub(super) fn test(&mut self, expr: &'s Expr<'a>, scope: &Scope<'a>) -> Result<Id> {
         if let ExprKind::Reference(Pattern { name, selectors, .. }) = &expr.kind
             && selectors.is_empty()
-            && scope.arguments.iter().all(|argument| argument.0 != name.text)
+            && scope.argument(name.text).is_none()
         {
             match self.symbols.get(name.text) {
                 Some(Symbol::Strata(homes)) => return self.is_current(*name, homes, scope),
@@ -64,13 +64,16 @@ impl<'s, 'a> Expander<'s, 'a> {
         Ok(self.model.graph.add(Node::Select([value, Id::ONE, Id::ZERO])))
     }
 
-    fn is_current(&self, name: Name, homes: &[(usize, Vec<usize>)], scope: &Scope) -> Result<Id> {
+    fn is_current(&mut self, name: Name, homes: &[(usize, Vec<usize>)], scope: &Scope) -> Result<Id> {
         let current = |(dimension, strata): &(usize, Vec<usize>)| {
-            let dimension = self.dimension_name(*dimension);
-            Some((dimension, strata.contains(&scope.stratum(dimension)?)))
+            let stratum = self.current(self.dimension_name(*dimension), *dimension, scope)?;
+            Some((*dimension, strata.contains(&stratum)))
         };
         match homes.iter().filter_map(current).collect::<Vec<_>>()[..] {
-            [(_, holds)] => Ok(if holds { Id::ONE } else { Id::ZERO }),
+            [(dimension, holds)] => {
+                self.check_stratum_test(name.span, name.text, dimension, scope);
+                Ok(if holds { Id::ONE } else { Id::ZERO })
+            }
             [] => fail!(
                 name.span,
                 "`{}` is a stratum of `{}`, and nothing here has that dimension",
@@ -78,6 +81,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                 self.dimension_name(homes[0].0)
             ),
             [(first, _), (second, _), ..] => {
+                let [first, second] = [first, second].map(|dimension| self.dimension_name(dimension));
                 fail!(name.span, "`{}` is a stratum of both `{first}` and `{second}`", name.text;
                 "say which: `{first} == {}`", name.text)
             }
@@ -160,11 +164,8 @@ impl<'s, 'a> Expander<'s, 'a> {
         else {
             return Ok(None);
         };
-        let (Some(Symbol::Index(dimension)), Some(at)) =
-            (self.symbols.get(index.name.text), scope.stratum(index.name.text))
-        else {
-            return Ok(None);
-        };
+        let Some(Symbol::Index(dimension)) = self.symbols.get(index.name.text) else { return Ok(None) };
+        let Some(at) = self.current(index.name.text, *dimension, scope) else { return Ok(None) };
         let Some(strata) = self.named_strata(*dimension, right)? else { return Ok(None) };
         let holds = match operator {
             Operator::Equal => strata.contains(&at),
@@ -181,9 +182,7 @@ impl<'s, 'a> Expander<'s, 'a> {
         let value = match operator {
             Operator::Less | Operator::GreaterOrEqual => self.less(a, b, span)?,
             Operator::Greater | Operator::LessOrEqual => self.less(b, a, span)?,
-            _ if self.model.graph.is_fixed(a) && self.model.graph.is_fixed(b) => {
-                self.model.graph.binary(Binary::Equal, a, b)
-            }
+            _ if self.is_stepwise(a) && self.is_stepwise(b) => self.model.graph.binary(Binary::Equal, a, b),
             _ => {
                 fail!(span, "a quantity that changes is equal to a value only for an instant"; "compare with < or >")
             }
@@ -216,6 +215,13 @@ impl<'s, 'a> Expander<'s, 'a> {
                 let minus = graph.negative(x);
                 self.corner(Binary::Max, x, minus)
             }
+            ("floor", &[x]) => self.floor(x),
+            ("mod", &[a, b]) => {
+                let ratio = graph.quotient(a, b);
+                let whole = self.floor(ratio);
+                let taken = self.model.graph.product(b, whole);
+                self.model.graph.difference(a, taken)
+            }
             ("min", &[a, b]) => self.corner(Binary::Min, a, b),
             ("max", &[a, b]) => self.corner(Binary::Max, a, b),
             ("mix", &[a, b, share]) => {
@@ -228,37 +234,14 @@ impl<'s, 'a> Expander<'s, 'a> {
         })
     }
 
-    fn total(
-        &mut self,
-        terms: &'s [Expr<'a>],
-        over: &[Axis<'a>],
-        condition: Option<&'s Expr<'a>>,
-        scope: &Scope<'a>,
-    ) -> Result<Id> {
-        let grid = self.grid(over)?;
-        let mut values = Vec::new();
-        for at in 0..grid.size() {
-            let mut inner = scope.clone();
-            self.bind_axes(&mut inner, over, &grid, at);
-            if self.holds(condition, &inner)? {
-                inner.totalling = over.is_empty();
-                for term in terms {
-                    values.push(self.formula(term, &inner)?);
-                }
-            }
-        }
-        Ok(self.model.graph.sum(values))
-    }
-
     fn reference(&mut self, pattern: &'s Pattern<'a>, scope: &Scope<'a>) -> Result<Id> {
         let name = pattern.name;
-        let argument = scope.arguments.iter().find(|argument| argument.0 == name.text);
-        let value = match (argument, self.symbols.get(name.text)) {
-            (Some(argument), _) => argument.1,
+        let value = match (scope.argument(name.text), self.symbols.get(name.text)) {
+            (Some(argument), _) => argument,
             (_, Some(Symbol::Value(position))) => return self.lookup(*position, pattern, scope),
             (_, Some(Symbol::Place(_) | Symbol::Group(_))) => return self.count(pattern, scope),
             (_, Some(Symbol::Arrows(positions))) => return self.volume(positions, pattern, scope),
-            (_, Some(Symbol::Index(dimension))) => match scope.stratum(name.text) {
+            (_, Some(Symbol::Index(dimension))) => match self.current(name.text, *dimension, scope) {
                 Some(at) => {
                     self.model.graph.constant((self.symbols.dimensions[*dimension].first + at) as f64)
                 }
@@ -286,7 +269,7 @@ impl<'s, 'a> Expander<'s, 'a> {
         if let Some(&(_, index)) = selection.free.first() {
             return unbound(index);
         }
-        if let Some(dimension) = self.carry_over(place, &mut selection, scope) {
+        if let Some(dimension) = self.carry_over(place, &mut selection, pattern, scope) {
             fail!(pattern.span, "`{}` has a value for each `{dimension}`, and none is chosen here", pattern.name.text;
                 "name a stratum in square brackets, or add them up: `sum({} for {dimension})`", pattern.name.text);
         }
@@ -347,8 +330,9 @@ impl<'s, 'a> Expander<'s, 'a> {
     fn count(&mut self, pattern: &'s Pattern<'a>, scope: &Scope<'a>) -> Result<Id> {
         let mut terms = Vec::new();
         let places = self.places(pattern.name)?;
-        for (place, selection) in self.select(pattern, &places, scope)? {
+        for (place, mut selection) in self.select(pattern, &places, scope)? {
             self.unambiguous(pattern, &self.grids[place].dimensions, &selection, scope)?;
+            scope.narrow(pattern, &self.grids[place].dimensions, &mut selection);
             for cell in self.chosen_cells(place, &selection, pattern.span)? {
                 if self.cells.contains_key(&cell) {
                     terms.push(self.content(cell, pattern.span)?);

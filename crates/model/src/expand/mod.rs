@@ -2,11 +2,14 @@
 //!
 //! Definitions may come in any order, so each is worked out when first needed and then remembered.
 
+mod axes;
 mod breaks;
 mod data;
+mod events;
 mod flows;
 mod formula;
 mod select;
+mod total;
 
 use std::rc::Rc;
 
@@ -14,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ast::{Assignment, Axis, Expr, PlaceKind, Shape, Statement};
 use crate::check::{Symbol, Symbols};
-use crate::error::{Result, Span, fail};
+use crate::error::{ModelError, Result, Span, fail};
 use crate::graph::{Id, Node};
 use crate::model::{Check, Model, Output, Parameter, Rule, State};
 use crate::{Files, limits};
@@ -30,6 +33,7 @@ struct Cell {
 }
 
 struct Expander<'s, 'a> {
+    text: &'a str,
     statements: &'s [Statement<'a>],
     symbols: &'s Symbols<'a>,
     model: Model,
@@ -44,16 +48,24 @@ struct Expander<'s, 'a> {
     checked: FxHashSet<(Id, Rule)>,
     /// 0 while the model is frozen, and 1 after. It multiplies every rate.
     moving: Id,
+    /// The step of difference equations, and its statement.
+    step: Option<(f64, Span)>,
+    /// The variables that only events change.
+    stepwise: FxHashSet<usize>,
+    /// Each compartment's box in the diagram, by statement.
+    boxes: FxHashMap<usize, usize>,
     work: usize,
     depth: usize,
 }
 
 pub(crate) fn expand<'a>(
+    text: &'a str,
     statements: &[Statement<'a>],
     symbols: &Symbols<'a>,
     files: &mut dyn Files,
 ) -> Result<Model> {
     let mut expander = Expander {
+        text,
         statements,
         symbols,
         model: Model::default(),
@@ -64,10 +76,19 @@ pub(crate) fn expand<'a>(
         lines: breaks::Lines::default(),
         checked: FxHashSet::default(),
         moving: Id::ONE,
+        step: None,
+        stepwise: FxHashSet::default(),
+        boxes: FxHashMap::default(),
         work: 0,
         depth: 0,
     };
     for statement in statements {
+        if let &Statement::Step(step, span) = statement {
+            if expander.step.replace((step, span)).is_some() {
+                fail!(span, "the step is given twice");
+            }
+            expander.model.step = Some(step);
+        }
         let grid = match statement {
             Statement::Place(place) => expander.grid(&place.shape.axes)?,
             Statement::Let(shape, _) | Statement::Table(shape, _) | Statement::Output { shape, .. } => {
@@ -103,6 +124,14 @@ impl<'s, 'a> Expander<'s, 'a> {
             );
         }
         Ok(())
+    }
+
+    /// Notes a place that could be read in two ways, once.
+    fn warn(&mut self, span: Span, message: String, help: String) {
+        let warnings = &mut self.model.graph.annex.warnings;
+        if warnings.iter().all(|warning| warning.span != span) {
+            warnings.push(ModelError::new(span, message).help(help));
+        }
     }
 
     fn deeper<T>(&mut self, span: Span, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -185,12 +214,6 @@ impl<'s, 'a> Expander<'s, 'a> {
             Statement::Series { file, column, steps, .. } => {
                 vec![self.series(*file, *column, *steps, files)?]
             }
-            &Statement::Step(step, span) => {
-                if self.model.step.replace(step).is_some() {
-                    fail!(span, "the step is given twice");
-                }
-                Vec::new()
-            }
             _ => Vec::new(),
         };
         let cells = (0..).map(|at| Cell { place: position, at });
@@ -201,6 +224,16 @@ impl<'s, 'a> Expander<'s, 'a> {
     fn place(&mut self, position: usize) -> Result<()> {
         let Statement::Place(place) = &self.statements[position] else { return Ok(()) };
         let (name, before) = (place.shape.name, self.cells.len());
+        if place.kind == PlaceKind::Compartment {
+            self.boxes.insert(position, self.boxes.len());
+            self.model.diagram.compartments.push((name.text.into(), place.label.text.clone()));
+        }
+        if place.kind == PlaceKind::Variable {
+            self.spend(self.statements.len(), name.span)?;
+        }
+        let is_own_derivative = |statement: &Statement| matches!(statement, Statement::Derivative(line) if line.target.name.text == name.text);
+        let is_stepwise = place.kind == PlaceKind::Variable && !self.statements.iter().any(is_own_derivative);
+
         for at in 0..self.grids[position].size() {
             let cell = Cell { place: position, at };
             self.spend(1, name.span)?;
@@ -215,6 +248,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                 let holds_people = place.kind == PlaceKind::Compartment;
                 self.model.states.push(State { name: self.describe(cell), initial: Id::ZERO, holds_people });
             }
+            self.stepwise.extend(state.filter(|_| is_stepwise));
             self.cells.insert(cell, state);
         }
         if self.cells.len() == before {
@@ -230,6 +264,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                 cells.try_for_each(|cell| self.value(cell, shape.name.span).map(drop))
             }
             Statement::Arrow(_) => self.edges(position).map(drop),
+            Statement::Event(event) => self.event(event),
             Statement::Initial(line) => self.initial(line, initialised),
             Statement::Derivative(line) => {
                 for (state, value) in self.assign(line)? {
@@ -271,6 +306,7 @@ impl<'s, 'a> Expander<'s, 'a> {
         if !self.model.graph.is_fixed(end) || self.moving != Id::ONE {
             fail!(until.span, "a model is frozen until one time, which can depend only on parameters");
         }
+        self.model.graph.annex.frozen_until = Some(end);
         let frozen = self.less(time, end, until.span)?;
         self.moving = self.model.graph.difference(Id::ONE, frozen);
         Ok(())
@@ -334,11 +370,7 @@ impl<'s, 'a> Expander<'s, 'a> {
 
     /// A step must not take more people than are there, even if as many arrive in the same step.
     fn require_short_step(&mut self) -> Result<()> {
-        let step = self
-            .statements
-            .iter()
-            .find_map(|s| if let &Statement::Step(step, span) = s { Some((step, span)) } else { None });
-        let Some((step, span)) = step else { return Ok(()) };
+        let Some((step, span)) = self.step else { return Ok(()) };
         let mut exits = vec![Vec::new(); self.model.states.len()];
         for flow in self.model.flows.iter().filter(|flow| flow.from != flow.to) {
             flow.from.inspect(|&from| exits[from].push(flow.rate));

@@ -46,11 +46,45 @@ pub(super) struct Scope<'a> {
     pub arguments: Vec<(&'a str, Id)>,
     /// Directly inside `sum(...)`, where a count covers every stratum that is not named.
     pub totalling: bool,
+    /// The indices of the sums that this place is inside.
+    pub summed: Vec<&'a str>,
+    /// In `sum(w * I)`, each dimension that the term is weighted by, with the stratum in hand.
+    pub term: Vec<(usize, usize)>,
+    /// The counts that cover only those strata.
+    pub weighted: Vec<Span>,
 }
 
 impl<'a> Scope<'a> {
     pub fn stratum(&self, index: &str) -> Option<usize> {
         self.indices.iter().rev().find(|bound| bound.0 == index).map(|bound| bound.1)
+    }
+
+    pub fn argument(&self, name: &str) -> Option<Id> {
+        self.arguments.iter().find(|argument| argument.0 == name).map(|argument| argument.1)
+    }
+
+    pub fn term_stratum(&self, dimension: usize) -> Option<usize> {
+        self.term.iter().find(|own| own.0 == dimension).map(|own| own.1)
+    }
+
+    pub fn outside_a_term(&self) -> Self {
+        Self { term: Vec::new(), weighted: Vec::new(), ..self.clone() }
+    }
+
+    /// Keeps a weighted count to the strata of the term in hand.
+    pub fn narrow(&self, count: &Pattern, dimensions: &[usize], selection: &mut Selection) {
+        if !self.weighted.contains(&count.span) {
+            return;
+        }
+        for &(dimension, stratum) in &self.term {
+            let is_spread = |&axis: &usize| {
+                dimensions[axis] == dimension
+                    && selection.choices[axis].as_ref().is_none_or(|strata| strata.len() > 1)
+            };
+            if let Some(axis) = (0..dimensions.len()).find(is_spread) {
+                selection.choices[axis].get_or_insert_with(|| vec![stratum]).retain(|&own| own == stratum);
+            }
+        }
     }
 
     /// Binds an index, and its dimension's own name too if that is still free.
@@ -68,13 +102,19 @@ pub(super) struct Pick<'a> {
     homes: Vec<(usize, Vec<usize>)>,
     /// An index that is not bound yet, and takes each stratum in turn.
     free: Option<Name<'a>>,
-    span: Span,
+    /// The index that it is written with.
+    pub index: Option<&'a str>,
+    /// Whether it is written `index = ...`.
+    is_assigned: bool,
+    pub span: Span,
 }
 
 /// Picks laid on the axes of one grid.
 pub(super) struct Selection<'a> {
     pub choices: Vec<Option<Vec<usize>>>,
     pub free: Vec<(usize, Name<'a>)>,
+    /// The axis of each pick.
+    pub axes: Vec<usize>,
 }
 
 impl<'s, 'a> Expander<'s, 'a> {
@@ -97,6 +137,12 @@ impl<'s, 'a> Expander<'s, 'a> {
 
     pub(super) fn dimension_name(&self, dimension: usize) -> &'a str {
         self.symbols.dimensions[dimension].name
+    }
+
+    /// The stratum that an index stands for where it is a number or is compared with a stratum.
+    pub(super) fn current(&self, index: &str, dimension: usize, scope: &Scope) -> Option<usize> {
+        let in_term = scope.term_stratum(dimension).filter(|_| index == self.dimension_name(dimension));
+        in_term.or(scope.stratum(index))
     }
 
     pub(super) fn bind_axes(&self, scope: &mut Scope<'a>, axes: &[Axis<'a>], grid: &Grid, at: usize) {
@@ -140,7 +186,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                     let span = names[0].span.to(names[names.len() - 1].span);
                     let homes = self.symbols.common_homes(names)?;
                     self.spend(homes.iter().map(|home| home.1.len()).sum(), span)?;
-                    return Ok(Pick { homes, free: None, span });
+                    return Ok(Pick { homes, free: None, index: None, is_assigned: false, span });
                 }
             },
             &Selector::NewIndex(index, _) => (index, None),
@@ -151,6 +197,8 @@ impl<'s, 'a> Expander<'s, 'a> {
                 return Ok(Pick {
                     homes: vec![(dimension, strata)],
                     free: None,
+                    index: Some(index.text),
+                    is_assigned: true,
                     span: index.span.to(value.span),
                 });
             }
@@ -170,7 +218,13 @@ impl<'s, 'a> Expander<'s, 'a> {
                 }
             }
         };
-        Ok(Pick { homes: vec![(dimension, chosen)], free, span: index.span })
+        Ok(Pick {
+            homes: vec![(dimension, chosen)],
+            free,
+            index: Some(index.text),
+            is_assigned: false,
+            span: index.span,
+        })
     }
 
     /// The strata of `dimension` that `expr` names, if it is the bare name of a stratum or subset.
@@ -207,17 +261,34 @@ impl<'s, 'a> Expander<'s, 'a> {
         Ok(vec![at as usize])
     }
 
-    /// Lays each pick on the first axis left that is of its dimension. The inner error is the
-    /// position of a pick that fits no axis.
+    /// Lays each pick on an axis of its dimension. `axes` may be empty, and has their indices if not.
+    /// The inner error is the position of a pick that fits no axis.
     pub(super) fn lay(
         &self,
         picks: &[Pick<'a>],
         dimensions: &[usize],
+        axes: &[Axis],
     ) -> Result<std::result::Result<Selection<'a>, usize>> {
-        let mut selection = Selection { choices: vec![None; dimensions.len()], free: Vec::new() };
-        for (position, pick) in picks.iter().enumerate() {
+        let mut selection =
+            Selection { choices: vec![None; dimensions.len()], free: Vec::new(), axes: vec![0; picks.len()] };
+
+        // An index goes to the axis of its name, unless the brackets list every axis of the dimension
+        // in turn, as a transpose does. The other picks take the first axis left.
+        let by_name = |pick: &Pick| {
+            let axis = axes.iter().position(|axis| Some(axis.index.text) == pick.index)?;
+            let picked = picks.iter().filter(|other| other.homes[0].0 == dimensions[axis]).count();
+            let there = dimensions.iter().filter(|&&own| own == dimensions[axis]).count();
+            (pick.is_assigned || picked < there).then_some(axis)
+        };
+        let mut order: Vec<usize> = (0..picks.len()).collect();
+        order.sort_by_key(|&position| by_name(&picks[position]).is_none());
+
+        for position in order {
+            let pick = &picks[position];
             let open = |dimension| {
-                (0..dimensions.len()).find(|&a| dimensions[a] == dimension && selection.choices[a].is_none())
+                let is_open =
+                    |&axis: &usize| dimensions[axis] == dimension && selection.choices[axis].is_none();
+                by_name(pick).into_iter().chain(0..dimensions.len()).find(is_open)
             };
             let fits: Vec<_> =
                 pick.homes.iter().filter_map(|(home, strata)| Some((open(*home)?, strata))).collect();
@@ -230,6 +301,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                 }
             };
             selection.choices[axis] = Some(strata.clone());
+            selection.axes[position] = axis;
             selection.free.extend(pick.free.map(|index| (axis, index)));
         }
         Ok(Ok(selection))
@@ -261,8 +333,11 @@ impl<'s, 'a> Expander<'s, 'a> {
         self.spend(places.len(), pattern.span)?;
         let (mut selections, mut misfit) = (Vec::new(), None);
         for &place in places {
-            match self.lay(&picks, &self.grids[place].dimensions)? {
-                Ok(selection) => selections.push((place, selection)),
+            match self.lay(&picks, &self.grids[place].dimensions, self.axes(place))? {
+                Ok(selection) => {
+                    self.check_order(place, pattern, &picks, &selection);
+                    selections.push((place, selection));
+                }
                 Err(pick) => misfit = Some((pick, place)),
             }
         }
@@ -283,25 +358,6 @@ impl<'s, 'a> Expander<'s, 'a> {
         let cells = self.grids[place].cells(&selection.choices);
         self.spend(cells.len(), span)?;
         Ok(cells.into_iter().map(|at| Cell { place, at }).collect())
-    }
-
-    /// Fills the axes that a pattern does not name from the strata that are current. Returns the
-    /// name of a dimension for which there is none.
-    pub(super) fn carry_over(
-        &self,
-        place: usize,
-        selection: &mut Selection,
-        scope: &Scope,
-    ) -> Option<&'a str> {
-        for (choice, &dimension) in selection.choices.iter_mut().zip(&self.grids[place].dimensions) {
-            let name = self.dimension_name(dimension);
-            match (&choice, scope.stratum(name)) {
-                (None, None) => return Some(name),
-                (None, Some(stratum)) => *choice = Some(vec![stratum]),
-                _ => {}
-            }
-        }
-        None
     }
 
     /// The existing cells that the left side of a statement covers, each with its strata bound.

@@ -3,6 +3,7 @@
 //! The words that start statements are not reserved, so a new kind of statement never breaks an
 //! existing model that uses its word as a name.
 
+mod event;
 mod expression;
 mod statement;
 

@@ -7,7 +7,7 @@ use crate::lex::Kind;
 use crate::model::{Accumulation, Label};
 
 const STATEMENTS: &str = "dimension subset index compartment junction variable group parameter lever let \
-                          table series flow share initial derivative output step equilibrium frozen";
+                          table series flow share initial derivative output step equilibrium frozen event";
 
 impl<'a> Parser<'a> {
     pub(super) fn statement(&mut self, statements: &mut Vec<Statement<'a>>) -> Result<()> {
@@ -50,6 +50,7 @@ impl<'a> Parser<'a> {
                 label: self.label()?,
             },
             "step" => Statement::Step(self.positive()?, self.since(word.span)),
+            "event" => self.event()?,
             "frozen" => {
                 self.expect("until")?;
                 Statement::FrozenUntil(self.expression()?)
@@ -176,7 +177,7 @@ impl<'a> Parser<'a> {
         Ok(Arrow { is_share, name, sources, target, rate, condition, span: self.since(start) })
     }
 
-    fn assignment(&mut self) -> Result<Assignment<'a>> {
+    pub(super) fn assignment(&mut self) -> Result<Assignment<'a>> {
         let target = self.pattern()?;
         self.expect("=")?;
         Ok(Assignment { target, value: self.expression()?, condition: self.condition()? })

@@ -59,6 +59,28 @@ fn sampling(run: &Run, stage: &Manifest) -> String {
     )
 }
 
+fn audit(run: &Run) -> String {
+    let (mut draws, mut largest, mut tightened) = (0, 0.0, String::new());
+    for (name, stage) in &run.stages {
+        draws += stage.get::<usize>("audit_draws");
+        largest = stage.get::<f64>("audit_difference").max(largest);
+        if let Some(tolerance) = stage.get::<Option<f64>>("audit_tolerance") {
+            tightened += &format!(" For {name} the tolerance was tightened to {tolerance:e}.");
+        }
+    }
+    if draws == 0 {
+        return String::new();
+    }
+    let difference = match 100.0 * largest {
+        ..1e-3 => "under 0.001%".to_owned(),
+        100.0.. => "over 100%".to_owned(),
+        percent => format!("{}%", epical_store::significant(percent, 2)),
+    };
+    format!(
+        "As an audit, {draws} draws were solved again by another method with far shorter steps; the largest difference in a result was {difference}.{tightened}"
+    )
+}
+
 pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
     let mut sentences = vec![run.about.model.clone()];
     for (&name, stage) in &run.stages {
@@ -78,6 +100,7 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
             _ => String::new(),
         });
     }
+    sentences.push(audit(run));
     let held: std::collections::BTreeMap<String, f64> =
         run.stages.values().last().map(|stage| stage.get("set")).unwrap_or_default();
     sentences.extend(

@@ -8,10 +8,11 @@ use super::native::{self, Native};
 use super::{MOST_LANES, PerLane, per_lane, vector};
 use crate::tape::{Shape, Slot, Tape};
 
-/// A machine's memory, read and written without bounds checks.
-struct Unchecked<'m, S: Simd>(S, &'m mut [S::f64s]);
+/// A machine's memory, read and written without bounds checks. If it is `CAREFUL`, a factor of 0 makes
+/// a product or quotient 0 even if the rest of it is undefined.
+struct Unchecked<'m, S: Simd, const CAREFUL: bool>(S, &'m mut [S::f64s]);
 
-impl<S: Simd> Unchecked<'_, S> {
+impl<S: Simd, const CAREFUL: bool> Unchecked<'_, S, CAREFUL> {
     #[inline(always)]
     fn get(&self, slot: Slot) -> S::f64s {
         // SAFETY: `execute` makes the only `Unchecked`, after checking that the memory covers the
@@ -25,12 +26,26 @@ impl<S: Simd> Unchecked<'_, S> {
         unsafe { *self.1.get_unchecked_mut(slot as usize) = value }
     }
 
+    /// `value`, or 0 where `factor` is.
+    #[inline(always)]
+    fn unless_zero(&self, factor: S::f64s, value: S::f64s) -> S::f64s {
+        let zero = self.0.splat_f64s(0.0);
+        if CAREFUL { self.0.select_f64s(self.0.equal_f64s(factor, zero), zero, value) } else { value }
+    }
+
+    #[inline(always)]
+    fn add_product(&self, sum: S::f64s, a: Slot, b: Slot) -> S::f64s {
+        let (a, b) = (self.get(a), self.get(b));
+        self.0.mul_add_e_f64s(self.unless_zero(b, a), self.unless_zero(a, b), sum)
+    }
+
     #[inline(always)]
     fn dots<const TERMS: usize>(&mut self, slots: &[Slot]) {
         for op in slots.chunks_exact(2 * TERMS + 1) {
-            let mut sum = self.0.mul_f64s(self.get(op[1]), self.get(op[2]));
+            let (a, b) = (self.get(op[1]), self.get(op[2]));
+            let mut sum = self.0.mul_f64s(self.unless_zero(b, a), self.unless_zero(a, b));
             for term in 1..TERMS {
-                sum = self.0.mul_add_e_f64s(self.get(op[2 * term + 1]), self.get(op[2 * term + 2]), sum);
+                sum = self.add_product(sum, op[2 * term + 1], op[2 * term + 2]);
             }
             self.set(op[0], sum);
         }
@@ -62,7 +77,7 @@ impl<S: Simd> Unchecked<'_, S> {
     #[inline(always)]
     fn add_term<const WIDTH: usize>(&self, sum: S::f64s, operands: &[Slot], weight: Option<&f64>) -> S::f64s {
         match (WIDTH, weight) {
-            (2, _) => self.0.mul_add_e_f64s(self.get(operands[0]), self.get(operands[1]), sum),
+            (2, _) => self.add_product(sum, operands[0], operands[1]),
             (_, Some(weight)) => {
                 self.0.mul_add_e_f64s(self.0.splat_f64s(*weight), self.get(operands[0]), sum)
             }
@@ -95,7 +110,7 @@ impl<S: Simd> Unchecked<'_, S> {
             let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
             let value = match op {
                 Binary::Subtract => simd.sub_f64s(a, b),
-                Binary::Divide => simd.div_f64s(a, b),
+                Binary::Divide => self.unless_zero(a, simd.div_f64s(a, b)),
                 Binary::Min => self.defined(a, b, simd.min_f64s(a, b)),
                 Binary::Max => self.defined(a, b, simd.max_f64s(a, b)),
                 _ => self.defined(a, b, simd.select_f64s(simd.less_than_f64s(a, b), one, zero)),
@@ -113,7 +128,7 @@ impl<S: Simd> Unchecked<'_, S> {
 }
 
 #[inline(always)]
-pub(super) fn execute<S: Simd>(
+pub(super) fn execute<S: Simd, const CAREFUL: bool>(
     simd: S,
     memory: &mut [S::f64s],
     tape: &Tape,
@@ -122,7 +137,7 @@ pub(super) fn execute<S: Simd>(
 ) {
     let (runs, mut all_slots, mut weights, extent) = tape.parts();
     assert!(memory.len() >= extent);
-    let mut memory = Unchecked(simd, memory);
+    let mut memory = Unchecked::<S, CAREFUL>(simd, memory);
     for (run, &(shape, count)) in runs.iter().enumerate() {
         let (width, slots);
         width = shape.operands() + 1;

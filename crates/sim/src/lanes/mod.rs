@@ -6,7 +6,6 @@
 mod interpret;
 mod native;
 mod step;
-mod tableau;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epical_model::Series;
@@ -15,7 +14,7 @@ use pulp::{Simd, WithSimd};
 use crate::tape::{Layout, Slot, Tape};
 use interpret::execute;
 use native::Native;
-use step::step;
+pub(crate) use step::{Errors, Step, Weights, combine, copy_lanes};
 
 pub(crate) const MOST_LANES: usize = 8;
 
@@ -31,7 +30,7 @@ pub struct Isa {
 }
 
 impl Isa {
-    pub(crate) const SCALAR: Self = Self { name: "scalar", lanes: 1, arch: pulp::Arch::Scalar };
+    const SCALAR: Self = Self { name: "scalar", lanes: 1, arch: pulp::Arch::Scalar };
 
     /// From the widest to `scalar`.
     pub fn available() -> Vec<Self> {
@@ -110,6 +109,11 @@ impl Block {
     }
 
     #[inline(always)]
+    fn read<S: Simd>(&self) -> &[S::f64s] {
+        cast_slice(&self.values[self.used.clone()])
+    }
+
+    #[inline(always)]
     fn vectors<S: Simd>(&mut self) -> &mut [S::f64s] {
         cast_slice_mut(&mut self.values[self.used.clone()])
     }
@@ -134,38 +138,6 @@ impl Slopes {
     }
 }
 
-/// What one Runge-Kutta step needs besides the machine.
-pub(crate) struct Registers {
-    pub state: Block,
-    pub trial: Block,
-    error: Block,
-}
-
-impl Registers {
-    pub fn new(size: usize, lanes: usize) -> Self {
-        let block = || Block::new(size, lanes);
-        Self { state: block(), trial: block(), error: block() }
-    }
-}
-
-/// One attempt at a step, with a time and a length for each lane.
-pub(crate) struct Attempt {
-    pub time: PerLane,
-    pub length: PerLane,
-    /// The number of compartments, which come first.
-    pub people: usize,
-    /// The size below which a compartment's error is no longer relative, and the same for the rest.
-    pub floors: [PerLane; 2],
-}
-
-/// What an attempt came to.
-pub(crate) struct Trial {
-    /// The sum of the squared relative errors.
-    pub error: PerLane,
-    /// The smallest compartment.
-    pub lowest: PerLane,
-}
-
 /// Turns a closure-like body into something that `pulp` compiles once for each instruction set.
 macro_rules! vectorised {
     ($isa:expr, |$simd:ident: $S:ident, $($name:ident: $type:ty),*| -> $output:ty $body:block) => {{
@@ -181,6 +153,7 @@ macro_rules! vectorised {
         $isa.arch.dispatch(Kernel { $($name),* })
     }};
 }
+use vectorised;
 
 impl<'l> Machine<'l> {
     pub fn new(layout: &'l Layout, isa: Isa) -> Self {
@@ -197,6 +170,28 @@ impl<'l> Machine<'l> {
     #[inline]
     pub fn set(&mut self, slot: Slot) -> &mut [f64] {
         self.memory.row_mut(slot as usize)
+    }
+
+    #[inline]
+    pub fn per_lane(&self, slot: Slot) -> PerLane {
+        let mut values = PerLane::default();
+        values.iter_mut().zip(self.get(slot)).for_each(|(value, own)| *value = *own);
+        values
+    }
+
+    #[inline]
+    pub fn set_times(&mut self, times: &PerLane) {
+        self.set(self.layout.time()).iter_mut().zip(times).for_each(|(own, time)| *own = *time);
+    }
+
+    #[inline]
+    pub fn set_eras(&mut self, eras: &PerLane) {
+        self.set(self.layout.era()).iter_mut().zip(eras).for_each(|(own, era)| *own = *era);
+    }
+
+    pub fn copy_slopes(&self, to: &mut Block) {
+        let size = self.layout.size;
+        copy_lanes(self.isa, to, &self.memory, size, size, &[true; MOST_LANES]);
     }
 
     /// Puts every lane at one moment.
@@ -216,70 +211,31 @@ impl<'l> Machine<'l> {
         self.run(&self.layout.setup);
     }
 
+    /// A factor of 0 makes a product or quotient 0, whatever the rest of it is.
     pub fn run(&mut self, tape: &Tape) {
+        if tape.is_empty() {
+            return;
+        }
         let (memory, series) = (&mut self.memory, &self.layout.series[..]);
         vectorised!(self.isa, |simd: S, memory: &'a mut Block, tape: &'a Tape, series: &'a [Series]| -> () {
-            execute(simd, memory.vectors::<S>(), tape, None, series);
+            execute::<S, true>(simd, memory.vectors::<S>(), tape, None, series);
         });
     }
 
-    /// Tries one step from `registers.state`, which the machine's states must equal. The result is
-    /// left in `registers.trial`.
-    pub fn attempt(&mut self, slopes: &Slopes, registers: &mut Registers, attempt: &Attempt) -> Trial {
-        let (memory, layout) = (&mut self.memory, self.layout);
-        vectorised!(self.isa, |simd: S,
-                               memory: &'a mut Block,
-                               layout: &'a Layout,
-                               slopes: &'a Slopes,
-                               registers: &'a mut Registers,
-                               attempt: &'a Attempt|
-         -> Trial {
-            step(simd, memory.vectors::<S>(), layout, slopes, registers, attempt)
-        })
-    }
-
-    /// Keeps the trial in the lanes where `accepted` is above 0, and readies the machine's states.
-    pub fn settle(&mut self, registers: &mut Registers, accepted: &PerLane) {
-        if accepted[..self.isa.lanes].iter().all(|&accepted| accepted > 0.0) {
-            return std::mem::swap(&mut registers.state, &mut registers.trial);
+    /// Fills the slopes. Unless it is `careful`, a factor of 0 beside an undefined one gives NaN.
+    #[inline]
+    pub fn run_slopes(&mut self, slopes: &Slopes, careful: bool) {
+        if careful {
+            return self.run(&slopes.tape);
         }
-        let (memory, size) = (&mut self.memory, self.layout.size);
+        let (memory, series) = (&mut self.memory, &self.layout.series[..]);
         vectorised!(self.isa, |simd: S,
                                memory: &'a mut Block,
-                               size: usize,
-                               registers: &'a mut Registers,
-                               accepted: &'a PerLane|
-         -> () {
-            let keep = simd.greater_than_f64s(vector::<S>(accepted), simd.splat_f64s(0.0));
-            let pairs = registers.state.vectors::<S>().iter_mut().zip(registers.trial.vectors::<S>());
-            for (stage, (state, trial)) in memory.vectors::<S>()[..size].iter_mut().zip(pairs) {
-                *state = simd.select_f64s(keep, *trial, *state);
-                *stage = *state;
-            }
-        });
-    }
-
-    /// Adds `length` times its slope to every state, all at once. Returns the smallest of the first `people`.
-    pub fn euler_step(&mut self, slopes: &Slopes, length: f64, people: usize) -> PerLane {
-        let (memory, layout) = (&mut self.memory, self.layout);
-        vectorised!(self.isa, |simd: S,
-                               memory: &'a mut Block,
-                               layout: &'a Layout,
                                slopes: &'a Slopes,
-                               length: f64,
-                               people: usize|
-         -> PerLane {
-            execute(simd, memory.vectors::<S>(), &slopes.tape, slopes.native.as_ref(), &layout.series);
-            let (states, slopes) = memory.vectors::<S>().split_at_mut(layout.size);
-            for (state, slope) in states.iter_mut().zip(slopes) {
-                *state = simd.mul_add_e_f64s(simd.splat_f64s(length), *slope, *state);
-            }
-            let mut lowest = simd.splat_f64s(0.0);
-            for state in &states[..people] {
-                lowest = simd.min_f64s(lowest, *state);
-            }
-            per_lane::<S>(lowest)
-        })
+                               series: &'a [Series]|
+         -> () {
+            execute::<S, false>(simd, memory.vectors::<S>(), &slopes.tape, slopes.native.as_ref(), series);
+        });
     }
 }
 

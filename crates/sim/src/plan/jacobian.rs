@@ -1,8 +1,8 @@
 //! The exact, sparse Jacobian of the equations, by differentiating their graph.
 
-use epical_model::{Binary, Graph, Id, Node, Unary};
+use epical_model::{Graph, Id, Node};
 
-use super::Equations;
+use super::derive::{partials, rates_of_change};
 
 /// Past these, the Jacobian and its factors would not fit in memory.
 const MOST_PARTIALS: usize = 4_000_000;
@@ -16,61 +16,19 @@ pub(crate) struct Jacobian {
     pub values: Vec<Id>,
 }
 
-/// The derivative of a node with respect to each of its operands.
-fn partials(graph: &mut Graph, id: Id) -> Vec<Id> {
-    match *graph.node(id) {
-        Node::Sum(ref terms) => vec![Id::ONE; terms.len()],
-        Node::Select([condition, ..]) => {
-            let taken = graph.add(Node::Select([condition, Id::ONE, Id::ZERO]));
-            vec![Id::ZERO, taken, graph.difference(Id::ONE, taken)]
-        }
-        Node::Unary(op, x) => vec![match op {
-            Unary::Exp => id,
-            Unary::Log => graph.quotient(Id::ONE, x),
-            Unary::Sqrt => {
-                let half = graph.constant(0.5);
-                graph.quotient(half, id)
-            }
-            Unary::Sin => graph.add(Node::Unary(Unary::Cos, x)),
-            Unary::Cos => {
-                let sine = graph.add(Node::Unary(Unary::Sin, x));
-                graph.negative(sine)
-            }
-            Unary::Tanh => {
-                let square = graph.product(id, id);
-                graph.difference(Id::ONE, square)
-            }
-        }],
-        Node::Binary(op, [a, b]) => match op {
-            Binary::Subtract => vec![Id::ONE, graph.constant(-1.0)],
-            Binary::Multiply => vec![b, a],
-            Binary::Divide => {
-                let ratio = graph.quotient(id, b);
-                vec![graph.quotient(Id::ONE, b), graph.negative(ratio)]
-            }
-            Binary::Power => {
-                let lowered = graph.difference(b, Id::ONE);
-                let power = graph.binary(Binary::Power, a, lowered);
-                let log = graph.add(Node::Unary(Unary::Log, a));
-                vec![graph.product(b, power), graph.product(id, log)]
-            }
-            Binary::Min | Binary::Max => {
-                let first = graph.binary(Binary::Equal, id, a);
-                vec![first, graph.difference(Id::ONE, first)]
-            }
-            Binary::Less | Binary::Equal => Vec::new(),
-        },
-        _ => Vec::new(),
-    }
-}
-
 impl Jacobian {
-    /// For the first `size` entries of the equations. `None` if it is too large.
-    pub fn new(equations: &Equations, size: usize) -> Option<Self> {
+    /// How each slope changes with time while the states stay.
+    pub fn drifts(&mut self, slopes: &[Id]) -> Vec<Id> {
+        rates_of_change(&mut self.graph, slopes, |_, _| Id::ZERO)
+    }
+
+    /// Of the slopes of the first states. `None` if it is too large.
+    pub fn new(graph: &Graph, slopes: &[Id]) -> Option<Self> {
+        let size = slopes.len();
         if size > MOST_STATES {
             return None;
         }
-        let (mut graph, slopes) = (equations.graph.clone(), &equations.slopes[..size]);
+        let mut graph = graph.clone();
         let mut gradients: Vec<Vec<(usize, Id)>> = vec![Vec::new(); graph.size()];
         let mut count = 0;
         for id in graph.needed(slopes.iter().copied()) {
@@ -78,7 +36,10 @@ impl Jacobian {
                 continue;
             }
             let node = graph.node(id).clone();
-            let mut terms = if let Node::State(state) = node { vec![(state, Id::ONE)] } else { Vec::new() };
+            let mut terms = match node {
+                Node::State(state) if state < size => vec![(state, Id::ONE)],
+                _ => Vec::new(),
+            };
             for (operand, partial) in node.operands().iter().zip(partials(&mut graph, id)) {
                 terms.extend(
                     gradients[operand.index()]

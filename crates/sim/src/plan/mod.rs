@@ -1,12 +1,23 @@
 //! A model to the equations of one stretch of time, with all that is known beforehand worked out.
 
+mod bends;
+mod derive;
+mod events;
 mod factor;
 mod jacobian;
+mod reservoirs;
+mod signs;
+mod switches;
 
 use epical_model::{Graph, Id, Model, Node, Rule};
 use rustc_hash::FxHashSet;
 
+pub(crate) use bends::{Bends, Interval};
+pub(crate) use events::Event;
 pub(crate) use jacobian::Jacobian;
+pub(crate) use reservoirs::reservoirs;
+pub(crate) use signs::{gross_sizes, may_turn_negative};
+pub(crate) use switches::{Guard, Kind, Switches};
 
 /// `dy/dt` for the states that can hold somebody, followed by the integrals of some outputs.
 /// In `graph`, `State(i)` is entry `i` of that vector and `Parameter(i)` is column `i` of a draw.
@@ -27,6 +38,12 @@ pub struct Equations {
     pub(crate) breaks: Vec<Id>,
     pub(crate) endemic: Vec<Id>,
     pub(crate) step: Option<f64>,
+    pub(crate) events: Vec<Event<Id>>,
+    /// Comparisons, with their text.
+    pub(crate) switches: Vec<(Id, String)>,
+    pub(crate) frozen_until: Option<Id>,
+    /// The people in each reservoir of infection, once they are asked for.
+    pub(crate) reservoirs: Vec<Id>,
 }
 
 /// A parameter's value, or the column of a draw that gives it.
@@ -56,6 +73,8 @@ fn specialise(
         .chain(model.outputs.iter().map(|output| output.value))
         .chain(model.checks.iter().map(|check| check.value))
         .chain(model.breaks.iter().copied())
+        .chain(model.events().iter().flat_map(|event| event.formulas()))
+        .chain(model.frozen_until())
         .chain(model.endemic.iter().map(|present| present.0));
     let mut graph = Graph::with_series(model.graph.series.clone());
     let mut new = vec![Id::ZERO; model.graph.size()];
@@ -84,6 +103,12 @@ fn reachable(model: &Model, settings: &[Setting], occupied: Option<&[usize]>) ->
     let mut onward = vec![Vec::new(); count];
     for flow in model.flows.iter().filter(|flow| new[flow.rate.index()] != Id::ZERO) {
         flow.from.map_or(&mut waiting, |from| &mut onward[from]).extend(flow.to);
+    }
+    for event in model.events() {
+        waiting.extend(event.sets.iter().map(|set| set.0));
+        for one in event.moves.iter().filter(|one| new[one.amount.index()] != Id::ZERO) {
+            one.from.map_or(&mut waiting, |from| &mut onward[from]).extend(one.to);
+        }
     }
     let mut reached = vec![false; count];
     while let Some(state) = waiting.pop() {
@@ -128,6 +153,9 @@ impl Equations {
             rows.add_flow(None, entries[state], of(term));
         }
         let outputs: Vec<Id> = model.outputs.iter().map(|output| rows.tidy(of(output.value))).collect();
+        let events =
+            model.events().iter().map(|event| Event::plan(event, &entries, |id| rows.tidy(of(id)))).collect();
+        let switches = model.switches().iter().map(|(id, text)| (rows.tidy(of(*id)), text.clone())).collect();
         let (graph, mut slopes) = rows.finish();
 
         let states = places.len();
@@ -160,6 +188,20 @@ impl Equations {
             breaks,
             endemic,
             step: model.step,
+            events,
+            switches,
+            frozen_until: model.frozen_until().map(of),
+            reservoirs: Vec::new(),
+        }
+    }
+
+    /// Adds the formula of each reservoir, from its states in the model.
+    pub(crate) fn count_reservoirs(&mut self, reservoirs: &[Vec<usize>]) {
+        for states in reservoirs {
+            let members: FxHashSet<&usize> = states.iter().collect();
+            let entries = (0..self.states).filter(|&entry| members.contains(&self.places[entry]));
+            let terms: Vec<Id> = entries.map(|entry| self.graph.add(Node::State(entry))).collect();
+            self.reservoirs.push(self.graph.sum(terms));
         }
     }
 

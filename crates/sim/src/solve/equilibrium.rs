@@ -9,8 +9,8 @@ use epical_model::Model;
 
 use super::sparse::SparseSolve;
 use crate::Failure;
+use crate::group::Group;
 use crate::lanes::{Block, MOST_LANES, Machine, eliminate};
-use crate::leg::Group;
 use crate::plan::{Equations, Jacobian};
 use crate::tape::{Assembler, Layout, Slot, Tape};
 
@@ -33,6 +33,7 @@ pub(crate) struct Equilibrium {
     endemic: Vec<(Slot, String)>,
     solve: SparseSolve,
     people: usize,
+    frozen_until: Option<Slot>,
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +48,7 @@ impl Equilibrium {
         let size = equations.states;
         let too_large =
             || format!("with {size} closely coupled states, the model is too large to start at equilibrium");
-        let jacobian = Jacobian::new(equations, size).ok_or_else(too_large)?;
+        let jacobian = Jacobian::new(&equations.graph, &equations.slopes[..size]).ok_or_else(too_large)?;
         let solve = SparseSolve::new(size, &jacobian.pattern).ok_or_else(too_large)?;
         let mut assembler = Assembler::new(&jacobian.graph, size, parameters);
         let (linearise, mut slopes) =
@@ -55,7 +56,9 @@ impl Equilibrium {
         let entries = slopes.split_off(size);
         let (measure, slots) = assembler.values(&equations.endemic);
         let endemic = slots.into_iter().zip(model.endemic.iter().map(|present| present.1.clone())).collect();
+        let frozen_until = equations.frozen_until.map(|time| assembler.slot(time));
         Ok(Self {
+            frozen_until,
             layout: assembler.finish(),
             linearise,
             slopes,
@@ -67,12 +70,17 @@ impl Equilibrium {
         })
     }
 
-    /// Moves the states of `target` to the equilibrium under the rates at `time`.
+    /// Moves the states of `target` to the equilibrium under the rates at `time`, or at the
+    /// end of a freeze: while all rates are 0, every state is an equilibrium.
     pub fn find(&self, target: &mut Machine, time: f64, group: &mut Group) {
         let (size, count) = (self.layout.size, target.isa.lanes());
         let mut machine = Machine::new(&self.layout, target.isa);
         machine.load(&group.rows);
-        machine.set_clock(time, time);
+        let thaw = self.frozen_until.map_or([time; MOST_LANES], |slot| machine.per_lane(slot));
+        let times = thaw.map(|thaw| thaw.max(time));
+        machine.set_times(&times);
+        // The era is a hair later, so that no rounding leaves the model frozen.
+        machine.set_eras(&times.map(|time| time + super::moment(time)));
         let mut system = Block::new(self.solve.rows, count);
         let mut lanes: Vec<Lane> =
             (0..count).map(|lane| Lane { step: 10.0, searching: group.alive(lane) }).collect();
@@ -161,6 +169,7 @@ impl Equilibrium {
                 .zip(&shifts)
                 .for_each(|(diagonal, shift)| *diagonal -= shift);
         }
-        eliminate(machine.isa, system, &self.solve.steps);
+        eliminate(machine.isa, system, &self.solve.factor);
+        eliminate(machine.isa, system, &self.solve.substitute);
     }
 }

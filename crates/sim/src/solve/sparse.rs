@@ -13,7 +13,10 @@ const MOST_STEPS: usize = 30_000_000;
 /// Works on a block whose rows are: the right-hand side, which becomes the solution; the diagonal;
 /// and the other entries.
 pub(super) struct SparseSolve {
-    pub steps: Vec<Elimination>,
+    /// Factors the matrix, in its place.
+    pub factor: Vec<Elimination>,
+    /// Then solves for a right-hand side, as often as is wanted.
+    pub substitute: Vec<Elimination>,
     /// The row of the block for each entry of the pattern.
     pub homes: Vec<usize>,
     pub rows: usize,
@@ -40,7 +43,7 @@ impl SparseSolve {
             .iter()
             .map(|&(row, column)| home(&mut matrix, &mut columns, row, column) as usize)
             .collect();
-        let (mut steps, mut order) = (Vec::new(), Vec::new());
+        let (mut factor, mut substitute, mut order) = (Vec::new(), Vec::new(), Vec::new());
         let mut left: BTreeSet<usize> = (0..size).collect();
         // Markowitz's rule: the pivot that can fill in the fewest entries.
         while let Some(&pivot) =
@@ -52,27 +55,27 @@ impl SparseSolve {
             let diagonal = upper.remove(&pivot)?;
             for row in std::mem::take(&mut columns[pivot]) {
                 let multiplier = matrix[row].remove(&pivot)?;
-                steps.push(Elimination::Divide(multiplier, diagonal));
-                steps.push(Elimination::Subtract(row as u32, multiplier, pivot as u32));
+                factor.push(Elimination::Divide(multiplier, diagonal));
+                substitute.push(Elimination::Subtract(row as u32, multiplier, pivot as u32));
                 for (&column, &entry) in &upper {
-                    steps.push(Elimination::Subtract(
+                    factor.push(Elimination::Subtract(
                         home(&mut matrix, &mut columns, row, column),
                         multiplier,
                         entry,
                     ));
                 }
             }
-            if steps.len() > MOST_STEPS {
+            if factor.len() > MOST_STEPS {
                 return None;
             }
             order.push((pivot as u32, diagonal, upper));
         }
         for (pivot, diagonal, upper) in order.into_iter().rev() {
-            steps.extend(
+            substitute.extend(
                 upper.into_iter().map(|(column, entry)| Elimination::Subtract(pivot, entry, column as u32)),
             );
-            steps.push(Elimination::Divide(pivot, diagonal));
+            substitute.push(Elimination::Divide(pivot, diagonal));
         }
-        Some(Self { steps, homes, rows })
+        Some(Self { factor, substitute, homes, rows })
     }
 }

@@ -6,7 +6,8 @@ use epical_calibrate::target::{Likelihood, Point};
 use epical_store::{Result, Table, push_row, significant};
 
 use super::problem::{Observed, Problem, Role};
-use crate::job::{Files, Findings, Runner, Stop};
+use crate::job::{AUDITED, Files, Findings, Gap, Runner, Stop};
+use crate::readout::widen_by_series;
 use crate::text::{cells, columns};
 
 pub(super) const BAND_DRAWS: usize = 1_000;
@@ -40,6 +41,25 @@ fn predict(likelihood: Likelihood, point: &Point, reading: usize, band: &[BandDr
     Summary::of((0..).zip(band).map(observe))
 }
 
+/// Audits the outputs at the targets: in the best fit, the band's extremes of the first parameters, and others.
+fn audit(problem: &Problem, runner: &Runner, best: &[f64], band: &[Vec<f64>]) -> Result<()> {
+    let mut rows = vec![best.to_vec()];
+    for column in 0..best.len().min(2) {
+        let order = |a: &&Vec<f64>, b: &&Vec<f64>| a[column].total_cmp(&b[column]);
+        rows.extend([band.iter().min_by(order), band.iter().max_by(order)].into_iter().flatten().cloned());
+    }
+    rows.extend(band.iter().take(AUDITED - rows.len()).cloned());
+
+    runner.audit(&problem.at_targets, &rows, |usual, reference, rounding| {
+        let (mut gap, mut readings) = (Gap::default(), 0..usual.len());
+        for Observed { series, .. } in &problem.observed {
+            let own: Vec<usize> = readings.by_ref().take(series.points.len()).collect();
+            widen_by_series(&mut gap, &series.output, &own, [usual, reference], rounding);
+        }
+        gap
+    })
+}
+
 impl Fit {
     /// `likelihoods` has one for each target, or is empty.
     pub fn compute(
@@ -50,7 +70,8 @@ impl Fit {
         likelihoods: &[Option<Likelihood>],
         seed: u64,
     ) -> std::result::Result<Self, Stop> {
-        let simulator = runner.simulator(&problem.at_all)?;
+        let simulator = runner.simulator(&problem.at_all, &[])?;
+        audit(problem, runner, best, band)?;
         let best = runner.require("the best fit", &*simulator, best.to_vec())?.values;
         let responses = runner.evaluate("band", &*simulator, 0..band.len(), |draw| band[draw].clone())?;
         let mut draws = Vec::new();

@@ -243,7 +243,7 @@ impl Stage for Settings {
     type Results = Results;
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
-        let simulator = runner.tried_simulator(&self.problem.at_targets)?;
+        let simulator = runner.tried_simulator(&self.problem.at_targets, &[])?;
         let scored = Reduced(&*simulator, |_: &[f64], outputs: &[f64]| score(&self.series, outputs));
         let scores = Scores(runner.evaluate("calibrate", &scored, 0..self.draws, |draw| self.row(draw))?);
         runner.gather()?;

@@ -104,7 +104,7 @@ impl Settings {
 
     /// The steps of one repeat follow one another, so it is whole repeats that shards share out.
     fn sample(&self, runner: &Runner) -> std::result::Result<Vec<Posterior>, Stop> {
-        let simulator = runner.tried_simulator(&self.problem.at_targets)?;
+        let simulator = runner.tried_simulator(&self.problem.at_targets, &[])?;
         let scored = Reduced(&*simulator, |row: &[f64], outputs: &[f64]| self.log_likelihood(row, outputs));
         let _task = runner.task("calibrate", None);
         let (journaled, priors) = (runner.journaled("smc", &scored), self.distributions());

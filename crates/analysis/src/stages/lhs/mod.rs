@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::basis::Basis;
 use super::sampler::Sampler;
 use crate::draws::{Draw, Draws};
-use crate::job::{self, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally};
+use crate::job::{self, AUDITED, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally};
 use crate::readout::Readout;
 use crate::{Context, Overrides, Silent};
 
@@ -120,7 +120,7 @@ impl Stage for Settings {
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let (readout, shape) = (&self.readout, self.readout.shape());
-        let simulator = runner.simulator(&readout.experiment)?;
+        let simulator = runner.simulator(&readout.experiment, &readout.watches)?;
         let whole = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.all_of(readings)));
         let brief = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings)));
         let best = runner.require("the base values", &whole, readout.base_row())?;
@@ -132,12 +132,12 @@ impl Stage for Settings {
         responses.extend(runner.evaluate("lhs, further draws", &brief, with_series..self.draws, row)?);
         runner.gather()?;
 
-        Ok(Results {
-            tally: runner.require_some(Tally::of(&responses))?,
-            best: Draw::new(shape, &best.values),
-            draws: Draws::new(shape, responses, with_series),
-            design,
-        })
+        let tally = runner.require_some(Tally::of(&responses))?;
+        let draws = Draws::new(shape, responses, with_series);
+        let mut audited = vec![readout.base_row()];
+        audited.extend(draws.worth_auditing(&readout.headline, AUDITED - 1).into_iter().map(row));
+        runner.audit_readout(readout, &audited)?;
+        Ok(Results { best: Draw::new(shape, &best.values), tally, draws, design })
     }
 
     fn tables(&self, results: &Results, files: &mut Files) -> Result<()> {

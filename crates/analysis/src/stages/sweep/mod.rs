@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::basis::Basis;
 use super::sampler::Sampler;
 use crate::draws::{Draws, Shape};
-use crate::job::{self, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally, require_room};
+use crate::job::{self, AUDITED, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally, require_room};
 use crate::readout::Readout;
 use crate::{Context, Overrides};
 
@@ -24,6 +24,8 @@ struct Settings {
     /// Where the priors come from, in words.
     priors: String,
     calibrated: bool,
+    /// Warnings of swept levers that can have no effect.
+    idle: Vec<String>,
     /// Empty if no sweep has draws.
     sampler: Hashed<Sampler>,
     /// In no scenario, and with nothing varied. Each point adds its own.
@@ -92,6 +94,10 @@ pub fn sweep(study: &Study, context: &Context, overrides: &Overrides) -> Result<
         ..Default::default()
     });
 
+    let swept = sweeps.iter().filter_map(|sweep| sweep.points.last()).map(|point| &point.scenario);
+    let mut idle = study.idle_settings(swept);
+    idle.retain(|text| study.notes().iter().all(|note| note.text != *text));
+
     let described = |sweep: Sweep| Described {
         name: sweep.name.clone(),
         label: sweep.label.clone(),
@@ -101,6 +107,7 @@ pub fn sweep(study: &Study, context: &Context, overrides: &Overrides) -> Result<
     let parameters = study.parameters.iter().map(|own| Swept { name: own.name.clone(), lever: own.lever });
     let settings = Settings {
         seed,
+        idle,
         sweeps: sweeps.into_iter().map(described).collect(),
         sampler: Hashed(sampler),
         readout: Hashed(Readout::new(study, basis.experiment(study, Vec::new()))),
@@ -164,11 +171,8 @@ impl Points<'_> {
         (readout.in_scenarios(std::slice::from_ref(&point.scenario)), free)
     }
 
-    fn run_point(
-        &self,
-        point: &Point,
-        draws: impl Iterator<Item = usize>,
-    ) -> std::result::Result<Vec<Response>, Halt> {
+    /// What to read at a point, and the rows of some of its draws.
+    fn rows(&self, point: &Point, draws: impl Iterator<Item = usize>) -> (Readout, Vec<Vec<f64>>) {
         let (readout, free) = self.readout(point);
         let mut rows = Vec::new();
         for draw in draws {
@@ -179,8 +183,37 @@ impl Points<'_> {
                 rows.push(free.iter().map(|&column| drawn[column]).collect());
             }
         }
-        let simulator =
-            self.runner.simulator(&readout.experiment).map_err(|error| Halt(error.to_string()))?;
+        (readout, rows)
+    }
+
+    /// Audits the first, middle and last points, and those with the extremes of the first outcome.
+    fn audit(&self, found: &[AtPoint]) -> Result<()> {
+        let mut chosen = std::collections::BTreeSet::from([0, found.len() / 2, found.len() - 1]);
+        if let Some(&outcome) = self.sweep.outcomes.first() {
+            let order = |a: &usize, b: &usize| found[*a].best(outcome).total_cmp(&found[*b].best(outcome));
+            chosen.extend(
+                [(0..found.len()).min_by(order), (0..found.len()).max_by(order)].into_iter().flatten(),
+            );
+        }
+        for at in chosen {
+            let drawn = found[at].draws.worth_auditing(&self.sweep.outcomes, AUDITED - 1);
+            let draws = [0].into_iter().chain(drawn.into_iter().map(|draw| draw + 1));
+            let (readout, rows) = self.rows(&self.sweep.points[at], draws);
+            self.runner.audit_readout(&readout, &rows)?;
+        }
+        Ok(())
+    }
+
+    fn run_point(
+        &self,
+        point: &Point,
+        draws: impl Iterator<Item = usize>,
+    ) -> std::result::Result<Vec<Response>, Halt> {
+        let (readout, rows) = self.rows(point, draws);
+        let simulator = self
+            .runner
+            .simulator(&readout.experiment, &readout.watches)
+            .map_err(|error| Halt(error.to_string()))?;
         simulate_all(
             &Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings))),
             &rows,
@@ -207,7 +240,7 @@ impl Stage for Settings {
     type Results = Results;
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
-        let mut responses = Vec::new();
+        let (mut runs, mut responses) = (Vec::new(), Vec::new());
         for Described { name, sweep, .. } in &self.sweeps {
             let points =
                 Points { settings: self, runner, sweep, design: self.sampler.design(sweep.draws, self.seed) };
@@ -219,6 +252,7 @@ impl Stage for Settings {
                 0..each * sweep.points.len(),
                 row,
             )?);
+            runs.push(points);
         }
         runner.gather()?;
 
@@ -229,8 +263,10 @@ impl Stage for Settings {
             draws: Draws::new(shape, responses[1..].to_vec(), 0),
         };
         let mut points = Vec::new();
-        for (sweep, responses) in self.sweeps.iter().zip(responses) {
-            points.push(responses.chunks(sweep.draws + 1).map(at_point).collect());
+        for (run, responses) in runs.iter().zip(responses) {
+            let found: Vec<AtPoint> = responses.chunks(run.sweep.draws + 1).map(at_point).collect();
+            run.audit(&found)?;
+            points.push(found);
         }
         Ok(Results { points, tally })
     }
@@ -244,6 +280,9 @@ impl Stage for Settings {
         let points: usize = results.points.iter().map(Vec::len).sum();
         let around = if self.calibrated { "the best fit" } else { "the base values" };
         findings.tally(&results.tally);
+        for text in &self.idle {
+            findings.warn(text);
+        }
         findings.say(format!(
             "Swept {points} points in {} sweep(s), around {around}: {}.",
             self.sweeps.len(),

@@ -12,7 +12,7 @@ use crate::text::{cells, columns, figure};
 const MOST_SHOWN: usize = 60;
 
 impl AtPoint {
-    fn best(&self, outcome: usize) -> f64 {
+    pub fn best(&self, outcome: usize) -> f64 {
         self.best.outcome(OutcomeKey { scenario: 0, outcome })[0]
     }
 }

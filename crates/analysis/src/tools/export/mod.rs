@@ -92,6 +92,8 @@ fn facts(study: &Study, model: &Model, equations: &Equations) -> String {
     let facts = [
         ("states", equations.states().to_string()),
         ("outputs", study.kept.len().to_string()),
+        ("events", model.events().len().to_string()),
+        ("timetable_size", equations.timetable_size().to_string()),
         ("start", format!("{:?}", study.file.time.start)),
         ("switch_time", format!("{:?}", study.switch())),
         ("fixed_step", model.step.map_or("NA".into(), |step| format!("{step:?}"))),

@@ -1,14 +1,20 @@
-//! The explicit Runge-Kutta method: order 4 in 7 stages, with an embedded method of order 3.
+//! The usual method: explicit Runge-Kutta of order 4 in 7 stages, with an embedded method of order 3.
 //!
 //! It has van der Houwen's low-storage form, so a stage needs only the one before it and the whole
 //! working set stays small. The coefficients were found by constrained numerical search: the eight
 //! conditions of order 4 hold, the method is stable on the real axis down to -10 (1.4 a stage, where
 //! Dormand-Prince has 0.55), and the fifth-order error and the error on stiff forced states are as
-//! small as the search could make them. The tests below check order and stability.
+//! small as the search could make them. The estimate of the error also takes in the slope at the end,
+//! which the next step needs anyway, and is 0 for no rate of decay or growth. The tests below check
+//! order and stability.
 
-pub(crate) const STAGES: usize = 7;
+use super::{Method, set_stage_time};
+use crate::lanes::{Step, Weights};
+use crate::solve::field::Field;
+
+const STAGES: usize = 7;
 /// The weights b.
-pub(crate) const ADVANCE: [f64; STAGES] = [
+const ADVANCE: [f64; STAGES] = [
     0.05129210079975653,
     0.3054209397492915,
     -0.2334906259482652,
@@ -18,7 +24,7 @@ pub(crate) const ADVANCE: [f64; STAGES] = [
     0.10563359138502477,
 ];
 /// The entries just below the diagonal. Those further down equal the weights.
-pub(crate) const NEXT: [f64; STAGES - 1] = [
+const NEXT: [f64; STAGES - 1] = [
     0.19271530936051606,
     0.46928080467750943,
     0.13021208861254127,
@@ -27,17 +33,19 @@ pub(crate) const NEXT: [f64; STAGES - 1] = [
     0.08547847455480957,
 ];
 /// The weights less those of the embedded method.
-pub(crate) const ERROR: [f64; STAGES] = [
-    0.04412801399477709,
-    -0.08495413949263814,
-    0.01030725436200918,
-    0.018482885759521187,
-    0.04103493819504073,
-    0.006384148380447249,
-    -0.03538310119915728,
+const ERROR: [f64; STAGES] = [
+    0.04603258173614431,
+    -0.08040780287649321,
+    0.002876759922222042,
+    0.002802867367920002,
+    0.045888267299775104,
+    0.014435747917499853,
+    0.0019091044524304393,
 ];
+/// The same for the slope at the end.
+const LAST_ERROR: f64 = -0.03353752581949857;
 /// Each stage's place in the step.
-pub(crate) const TIMES: [f64; STAGES] = [
+const TIMES: [f64; STAGES] = [
     0.0,
     0.19271530936051606,
     0.520572905477266,
@@ -46,6 +54,28 @@ pub(crate) const TIMES: [f64; STAGES] = [
     0.9398128992881309,
     0.8937419380124703,
 ];
+
+pub(in crate::solve) struct Pair;
+
+impl Method for Pair {
+    fn attempt(&mut self, field: &mut Field, step: &mut Step) {
+        for stage in 0..STAGES {
+            if stage > 0 {
+                set_stage_time(field.machine, step, TIMES[stage]);
+                field.evaluate();
+            }
+            let next = NEXT.get(stage).copied().unwrap_or(0.0);
+            field.machine.stage(
+                step,
+                &Weights { next, advance: ADVANCE[stage], error: ERROR[stage] },
+                stage == 0,
+            );
+        }
+        field.machine.arrive(step);
+        field.evaluate();
+        field.machine.close(step, LAST_ERROR);
+    }
+}
 
 #[cfg(test)]
 mod tests {
@@ -82,7 +112,9 @@ mod tests {
             trees.into_iter().zip([1.0, 2.0, 3.0, 6.0, 4.0, 8.0, 12.0, 24.0]).enumerate()
         {
             assert!((each(ADVANCE, tree).iter().sum::<f64>() - 1.0 / density).abs() < 1e-14);
-            let blamed = each(ERROR, tree).iter().sum::<f64>().abs();
+            // Each tree's value at the end of the step.
+            let at_end = [1.0, 1.0, 1.0, 0.5, 1.0, 0.5, 1.0 / 3.0, 1.0 / 6.0][at];
+            let blamed = (each(ERROR, tree).iter().sum::<f64>() + LAST_ERROR * at_end).abs();
             assert!(if at < 4 { blamed < 1e-14 } else { blamed > 1e-3 });
         }
     }
