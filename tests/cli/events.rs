@@ -72,3 +72,31 @@ fn floor_and_mod_of_time_have_their_corners_located() {
     near(sandbox.simulated("days_off")[0], 200.0, 1e-6);
     near(sandbox.simulated("climbed")[0], 10.0 * (69.0 * 70.0 / 2.0), 1e-5);
 }
+
+#[test]
+fn an_event_that_turns_the_state_back_happens_again() {
+    // A ball dropped from 5 under a gravity of 10 lands at 1, 2 and 2.5, at half the speed each time.
+    let model = "variable height, speed, bounces
+        initial height = 5
+        derivative height = speed
+        derivative speed = -10
+        event landing when height < 0:
+            set speed = -0.5 * speed
+            set bounces = bounces + 1
+        output count = bounces
+        output above = height";
+    let sandbox = Sandbox::with_model(model, "start = 0\nend = 2.625");
+    assert_eq!(sandbox.simulated("count")[0], 3.0);
+    right(sandbox.simulated("above")[0], 1.25 * 0.125 - 5.0 * 0.125 * 0.125);
+}
+
+#[test]
+fn a_timed_event_sees_its_own_time_and_gets_a_warning_if_it_falls_while_frozen() {
+    let model = "compartment V
+        event e every 1: move in -> V number (if t > 2 and t <= 4 then t else 0)
+        output moved = V";
+    assert_eq!(Sandbox::with_model(model, "start = 0\nend = 9").simulated("moved")[0], 7.0);
+
+    let frozen = "compartment V\nfrozen until 5\nevent seed at 2: move in -> V number 1\noutput moved = V";
+    has(&Sandbox::with_model(frozen, "start = 0\nend = 9").run("simulate s.toml --out o"), "never happens");
+}

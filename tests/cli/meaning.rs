@@ -106,3 +106,16 @@ fn nobody_flows_from_an_empty_stratum_whatever_its_rate() {
     let logistic = 1001.0 / (1.0 + 1000.0 * (-15.0_f64).exp());
     near(Sandbox::with_model(model, "start = 0\nend = 30").simulated("i")[0], logistic, 0.01);
 }
+
+#[test]
+fn a_sum_of_a_stratified_value_adds_up_its_strata() {
+    let model = "dimension age = young, old
+        compartment S[age], I[age]
+        initial S = {young: 100, old: 300}
+        initial I = {young: 10, old: 50}
+        let N[age] = S[age] + I[age]
+        flow S -> I at 0.3 * sum(I) / sum(N)
+        output ever = sum(I)";
+    let logistic = 460.0 / (1.0 + 400.0 / 60.0 * (-1.5_f64).exp());
+    right(Sandbox::with_model(model, "start = 0\nend = 5").simulated("ever")[0], logistic);
+}

@@ -240,3 +240,24 @@ fn the_audit_tightens_a_loose_tolerance_and_warns_of_chaos() {
         "cannot be trusted to 0.1%",
     );
 }
+
+#[test]
+fn a_solution_slides_along_a_floor() {
+    let model = "variable x\nderivative x = 1 - 4 * floor(x)\noutput level = x\noutput busy = floor(x)";
+    let sandbox = Sandbox::with_model(model, "start = 0\nend = 50");
+    right(sandbox.simulated("level")[0], 1.0);
+    right(sandbox.simulated("busy")[0], 0.25);
+}
+
+#[test]
+fn regrowth_from_too_deep_to_follow_gets_a_warning() {
+    let model = "compartment S, I, R
+        initial S = 1e6
+        initial I = 10
+        flow S -> I at 365 * I / 1e6
+        flow I -> R at 122
+        flow in -> S at 1e6 / 80
+        flow any -> out at 1 / 80
+        output sick = I";
+    has(&Sandbox::with_model(model, "start = 0\nend = 100").run("simulate s.toml --out o"), "cannot follow");
+}

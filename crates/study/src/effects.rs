@@ -148,10 +148,15 @@ impl Study {
             let values: Vec<Vec<f64>> =
                 self.scenarios.iter().filter(|_| !model.events().is_empty()).map(values_in).collect();
             for event in model.events() {
-                if !values.iter().any(|values| happens(event, values, time.start, [time.start, time.end])) {
+                let thaw = |values: &[f64]| {
+                    model.frozen_until().map_or(time.start, |id| values[id.index()].max(time.start))
+                };
+                if !values.iter().any(|values| happens(event, values, time.start, [thaw(values), time.end])) {
                     let message = format!(
-                        "the event {} never happens from {} to just before {}",
-                        event.name, time.start, time.end
+                        "the event {} never happens while the model runs, from {} to just before {}",
+                        event.name,
+                        values.first().map_or(time.start, |values| thaw(values)),
+                        time.end
                     );
                     warnings.push(text.mistake(event.span.start..event.span.end, &message, None).to_string());
                 }

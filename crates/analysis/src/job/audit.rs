@@ -88,11 +88,15 @@ impl Audit {
             } else {
                 String::new()
             };
+            let size = if deepest.size < 1e-230 {
+                "under 1e-230, which the solver cannot follow,".to_owned()
+            } else {
+                significant(deepest.size, 2)
+            };
             findings.warn(format!(
-                "{which}the epidemic in {} grows again after a trough of far less than one person ({} at time {}); \
+                "{which}the epidemic in {} grows again after a trough of far less than one person ({size} at time {}); \
                  a real one would have died out, so what follows is an artefact unless cases are imported",
                 deepest.name,
-                significant(deepest.size, 2),
                 significant(deepest.time, 4)
             ));
         }
@@ -100,11 +104,14 @@ impl Audit {
             return;
         }
 
-        let (draws, difference) = (self.draws, self.in_words());
-        findings.record("audit_draws", draws);
-        findings.record("audit_difference", self.gap.size.min(f64::MAX));
-        findings
-            .say(format!("\nAudit: {draws} draw(s) solved again by another method differ by {difference}."));
+        let (draws, difference) = (self.draws - self.unchecked.len(), self.in_words());
+        if draws > 0 {
+            findings.record("audit_draws", draws);
+            findings.record("audit_difference", self.gap.size.min(f64::MAX));
+            findings.say(format!(
+                "\nAudit: {draws} draw(s) solved again by another method differ by {difference}."
+            ));
+        }
         if let Some(tolerance) = tolerance {
             findings.record("audit_tolerance", tolerance);
             findings.note(format!("the audit tightened the solver's tolerance to {tolerance:e}; set that under [solver] to save the repeat"));

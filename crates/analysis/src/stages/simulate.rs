@@ -96,8 +96,10 @@ impl Stage for Settings {
             }
         }
         if !undefined.is_empty() {
-            findings
-                .warn(format!("some values are undefined, as from a division by 0, in: {}", list(undefined)));
+            findings.warn(format!(
+                "some values are undefined, as from a division by 0 or a level never crossed, in: {}",
+                list(undefined)
+            ));
         }
     }
 }

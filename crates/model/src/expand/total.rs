@@ -1,7 +1,8 @@
 //! `sum(...)`, and which stratum each name inside it stands for.
 //!
 //! In `sum(w * I)` the count `I` is added over the strata that it does not name. If the weight `w`
-//! has a value for each of them too, every term takes its own.
+//! has a value for each of them too, every term takes its own. In `sum(N)`, with no count, the value
+//! `N` is added over its strata.
 
 use std::collections::BTreeMap;
 
@@ -23,6 +24,8 @@ struct Survey<'s, 'a> {
     weights: Vec<usize>,
     /// A dimension's own name, written in the brackets of a weight.
     named: Vec<(Name<'a>, usize)>,
+    /// Whether a weight leaves open two axes of one dimension, as a contact matrix may.
+    has_square: bool,
 }
 
 /// The dimensions that a count is added over, each with its strata.
@@ -63,8 +66,11 @@ impl<'s, 'a> Expander<'s, 'a> {
             }
             inner.totalling = over.is_empty();
             for term in terms {
-                let scopes =
-                    if inner.totalling { self.term_scopes(term, &inner)? } else { vec![inner.clone()] };
+                let scopes = if inner.totalling {
+                    self.term_scopes(term, terms.len() == 1, &inner)?
+                } else {
+                    vec![inner.clone()]
+                };
                 for scope in scopes {
                     values.push(self.formula(term, &scope)?);
                 }
@@ -74,9 +80,14 @@ impl<'s, 'a> Expander<'s, 'a> {
     }
 
     /// A scope for each combination of the strata by which a term is weighted, or just the one given.
-    fn term_scopes(&mut self, term: &'s Expr<'a>, scope: &Scope<'a>) -> Result<Vec<Scope<'a>>> {
+    fn term_scopes(
+        &mut self,
+        term: &'s Expr<'a>,
+        is_alone: bool,
+        scope: &Scope<'a>,
+    ) -> Result<Vec<Scope<'a>>> {
         let mut scopes = vec![scope.clone()];
-        if matches!(term.kind, ExprKind::Reference(_)) {
+        if matches!(&term.kind, ExprKind::Reference(pattern) if self.is_count(pattern, scope)) {
             return Ok(scopes);
         }
         let mut survey = Survey::default();
@@ -108,6 +119,27 @@ impl<'s, 'a> Expander<'s, 'a> {
 
         survey.weights.sort_unstable();
         survey.weights.dedup();
+        if survey.weighted.is_empty()
+            && survey.others.is_empty()
+            && let Some(&first) = survey.weights.first()
+        {
+            if is_alone && !survey.has_square {
+                let all = |&dimension: &usize| {
+                    (dimension, (0..self.symbols.dimensions[dimension].strata.len()).collect())
+                };
+                spreads.push(survey.weights.iter().map(all).collect());
+            } else {
+                let name = self.dimension_name(first);
+                let help = format!(
+                    "write `x[{name}]` to keep that, or `sum(x[{name}] for {name})` to add up the strata"
+                );
+                self.warn(
+                    term.span,
+                    format!("this is the value in the current `{name}`, and not a total over them"),
+                    help,
+                );
+            }
+        }
         for dimension in survey.weights {
             let mut strata: Vec<usize> =
                 spreads.iter().filter_map(|spread| spread.get(&dimension)).flatten().copied().collect();
@@ -234,7 +266,10 @@ impl<'s, 'a> Expander<'s, 'a> {
                 let (_, selection) = self.select(pattern, &[place], scope)?.swap_remove(0);
                 let dimensions = &self.grids[place].dimensions;
                 let open = selection.choices.iter().zip(dimensions).filter(|(choice, _)| choice.is_none());
-                survey.weights.extend(open.map(|(_, &dimension)| dimension));
+                let open: Vec<usize> = open.map(|(_, &dimension)| dimension).collect();
+                survey.has_square |=
+                    open.iter().any(|open| dimensions.iter().filter(|&own| own == open).count() > 1);
+                survey.weights.extend(open);
 
                 for selector in &pattern.selectors {
                     if let Selector::Names(names) = selector

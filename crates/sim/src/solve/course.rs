@@ -29,6 +29,13 @@ const NOISE: f64 = 1e-15;
 const TOTAL_SHARE: f64 = 0.01;
 /// An audit takes at least this many steps in a leg, whatever the error and the curves allow.
 const AUDIT_STEPS: f64 = 500.0;
+/// An audit lets nothing decay past this, where the usual method goes on to 0. So an epidemic that
+/// would have come back from deeper still is seen to.
+const VANISHING: f64 = 1e-240;
+/// Its error control leaves a state alone below this, or holding it there would shorten every step.
+const AUDIT_FLOOR: f64 = 1e-232;
+/// How often, in one moment, events and the switches that they turn may answer one another.
+const MOST_RETURNS: usize = 20;
 /// A lane is tested for stiffness after this many attempts, and then ever less often.
 const FIRST_STIFFNESS_TEST: usize = 300;
 /// With fewer steps to go than this, the explicit method finishes before the implicit one is ready.
@@ -114,10 +121,11 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
                 leg.tolerance.relative,
                 populations[lane],
             ));
-            for entry in 0..if leg.tolerance.floor > 0.0 { leg.equations.states } else { 0 } {
+            let least = if solver.audit { AUDIT_FLOOR } else { 0.0 };
+            for entry in 0..if leg.tolerance.floor > 0.0 || solver.audit { leg.equations.states } else { 0 } {
                 let size =
                     if entry < leg.equations.people { populations[lane] } else { populations[lane].min(1.0) };
-                step.floors.row_mut(entry)[lane] = leg.tolerance.floor * size;
+                step.floors.row_mut(entry)[lane] = (leg.tolerance.floor * size).max(least);
             }
         }
 
@@ -193,7 +201,13 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
         let mut scene = Switched { field: &mut self.field, switches: &mut self.switches, steps };
         scene.changed(&chosen);
         self.events.happen(leg, &mut scene, &chosen, &times.map(|time| time + moment(time)), self.group);
-        self.switches.sort_out_slides(&mut self.field, &chosen);
+        // The end of a slide turns a switch, and an event may be waiting on it.
+        for _ in 0..MOST_RETURNS {
+            scene.switches.sort_out_slides(scene.field, &chosen);
+            if !self.events.set_off(leg, &mut scene, &chosen, self.group) {
+                break;
+            }
+        }
 
         self.field.evaluate_carefully();
         self.field.machine.run(&leg.tapes.step);
@@ -241,7 +255,7 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
             for (&(entry, _), gross) in leg.noisy.iter().zip(&self.gross) {
                 let floor = &mut step.floors.row_mut(entry)[lane];
                 let least = if entry < leg.equations.states {
-                    leg.tolerance.floor * self.populations[lane].min(1.0)
+                    (leg.tolerance.floor * self.populations[lane].min(1.0)).max(AUDIT_FLOOR)
                 } else {
                     *floor
                 };
@@ -376,6 +390,17 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
             field.machine.interpolate(step, kept);
         }
         self.record.add_up(field.machine, &accepted);
+        for entry in 0..if self.solver.audit { self.leg.equations.states } else { 0 } {
+            for (now, &before) in field.machine.memory.row_mut(entry).iter_mut().zip(step.start.row(entry)) {
+                if now.abs() < VANISHING && before != 0.0 && before.abs() < VANISHING.sqrt() {
+                    *now = if entry < self.leg.equations.people {
+                        VANISHING
+                    } else {
+                        VANISHING.copysign(before)
+                    };
+                }
+            }
+        }
         let isa = field.machine.isa;
         copy_lanes(isa, &mut step.start, &field.machine.memory, 0, step.size, &accepted);
         copy_lanes(isa, &mut step.first_slope, &step.last_slope, 0, step.size, &accepted);

@@ -138,7 +138,18 @@ impl Events {
                 apply(leg, number, scene, &due, group);
             }
         }
+        self.set_off(leg, scene, chosen, group);
+    }
 
+    /// Makes those happen whose conditions have become true in the chosen lanes. Returns whether any did.
+    pub fn set_off<'l>(
+        &mut self,
+        leg: &Leg,
+        scene: &mut impl Scene<'l>,
+        chosen: &Lanes,
+        group: &mut Group,
+    ) -> bool {
+        let lanes = 0..scene.machine().isa.lanes();
         for round in 1..=MOST_ROUNDS {
             let mut is_quiet = true;
             for (number, event) in leg.events.iter().enumerate() {
@@ -146,7 +157,7 @@ impl Events {
                 let machine = scene.machine();
                 machine.run(&leg.tapes.conditions);
                 let mut due = Lanes::default();
-                for &lane in &lanes {
+                for lane in lanes.clone().filter(|&lane| chosen[lane]) {
                     let holds = machine.get(condition)[lane] == 1.0;
                     due[lane] = holds && !self.conditions[number][lane] && group.alive(lane);
                     self.conditions[number][lane] = holds;
@@ -162,14 +173,20 @@ impl Events {
                 }
             }
             if is_quiet {
-                return;
+                return round > 1;
             }
         }
+        false
     }
 }
 
 fn apply<'l>(leg: &Leg, number: usize, scene: &mut impl Scene<'l>, due: &Lanes, group: &mut Group) {
     let (event, machine) = (&leg.events[number], scene.machine());
+    let eras = machine.per_lane(leg.layout.era());
+    if event.condition.is_none() {
+        // Its formulas see each switch on time as it stands at that very time, as a reading does.
+        machine.set_eras(&machine.per_lane(leg.layout.time()));
+    }
     machine.run(&leg.tapes.events[number]);
     for lane in (0..machine.isa.lanes()).filter(|&lane| due[lane]) {
         if let Err(fault) = apply_in_lane(leg, event, machine, lane) {
@@ -177,6 +194,7 @@ fn apply<'l>(leg: &Leg, number: usize, scene: &mut impl Scene<'l>, due: &Lanes, 
             group.fail_at(lane, Failure::Invalid(format!("the event {} {fault}", event.name)), time);
         }
     }
+    machine.set_eras(&eras);
     scene.changed(due);
 }
 

@@ -17,6 +17,10 @@ const CANCELLED: f64 = 1e-13;
 #[derive(Clone, Copy)]
 pub(super) struct Slider {
     pub guard: usize,
+    /// The guard's lower and upper side.
+    pub sides: [f64; 2],
+    /// Whether it has been found to slide, and is not just being tried.
+    pub has_held: bool,
     /// The share of the blend that is from the upper side.
     share: f64,
     /// The rate of the guard on its lower side, and on its upper side.
@@ -25,8 +29,8 @@ pub(super) struct Slider {
 }
 
 impl Slider {
-    pub fn new(guard: usize) -> Self {
-        Self { guard, share: 0.0, below: 0.0, above: 0.0 }
+    pub fn new(guard: usize, sides: [f64; 2]) -> Self {
+        Self { guard, sides, has_held: false, share: 0.0, below: 0.0, above: 0.0 }
     }
 
     /// Above 0 while both sides push back.
@@ -84,7 +88,8 @@ impl<'a, 'l> Field<'a, 'l> {
         let mut snapshots = Vec::new();
         for turn in 0..=self.sliders.iter().map(Vec::len).max().unwrap_or(0) {
             for &(lane, number, slot, _) in &stored {
-                self.machine.set(slot)[lane] = if number + 1 == turn { 1.0 } else { -1.0 };
+                self.machine.set(slot)[lane] =
+                    self.sliders[lane][number].sides[usize::from(number + 1 == turn)];
             }
             run(self.machine);
             snapshots.push(slots.iter().map(|&slot| self.machine.per_lane(slot)).collect());

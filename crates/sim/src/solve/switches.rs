@@ -151,6 +151,7 @@ impl Switches {
                 );
             }
             if candidates.is_empty() {
+                field.sliders.iter_mut().flatten().for_each(|slider| slider.has_held = true);
                 return;
             }
 
@@ -159,10 +160,16 @@ impl Switches {
             for (lane, number) in candidates {
                 let guard = &leg.guards[number];
                 self.lanes[lane][number].is_new = false;
-                let leads_back =
-                    field.machine.get(guard.rate)[lane] * field.machine.get(guard.side)[lane] < 0.0;
-                if leads_back && guard.kind == Kind::Comparison && guard.on_state {
-                    field.sliders[lane].push(Slider::new(number));
+                let [value, rate, side] =
+                    [guard.value, guard.rate, guard.side].map(|slot| field.machine.get(slot)[lane]);
+                let sides = if guard.kind == Kind::Floor {
+                    [value.round() - 1.0, value.round()]
+                } else {
+                    [-1.0, 1.0]
+                };
+                let leads_back = if side == sides[1] { rate < 0.0 } else { side == sides[0] && rate > 0.0 };
+                if leads_back && guard.kind != Kind::Corner && guard.on_state {
+                    field.sliders[lane].push(Slider::new(number, sides));
                 }
             }
         }
@@ -177,11 +184,16 @@ impl Switches {
                 let has_let_go = |slider: &Slider| slider.grip().is_nan() || slider.grip() <= 0.0;
                 let Some(at) = field.sliders[lane].iter().rposition(has_let_go) else { continue };
                 let slider = field.sliders[lane].remove(at);
-                let switch = &mut self.lanes[lane][slider.guard];
-                switch.offset = switch.last.unwrap_or(0.0);
-                let side = if slider.above >= 0.0 { 1.0 } else { -1.0 };
-                field.machine.set(field.leg.guards[slider.guard].side)[lane] = side;
                 released = true;
+                if !slider.has_held {
+                    // Both sides lead back, as after a bounce. That is an ordinary crossing, a moment later.
+                    continue;
+                }
+                let switch = &mut self.lanes[lane][slider.guard];
+                let guard = &field.leg.guards[slider.guard];
+                let threshold = if guard.kind == Kind::Floor { slider.sides[1] } else { 0.0 };
+                switch.offset = switch.last.map_or(0.0, |last| last - threshold);
+                field.machine.set(guard.side)[lane] = slider.sides[usize::from(slider.above >= 0.0)];
             }
             if !released {
                 return;
