@@ -27,6 +27,9 @@ FUNCTIONS: dict[str, Any] = {
     "log": jnp.log,
     "fmin": jnp.minimum,
     "fmax": jnp.maximum,
+    "careful": False,
+    "times": lambda _careful, a, b: a * b,
+    "over": lambda _careful, a, b: a / b,
     "less": lambda a, b: jnp.where(a < b, 1.0, 0.0),
     "choose": lambda test, yes, no: jnp.where(test != 0, yes, no),
 }
@@ -52,7 +55,7 @@ def translate(source: str, name: str, result: str) -> Callable[..., jax.Array]:
 
 def solver_for(source: str, method: Any) -> Callable[[Any, float], jax.Array]:
     setup = translate(source, "setup", "y0")
-    slopes = translate(source, "slopes", "dy")
+    slopes = translate(source, "slopes_with", "dy")
     outputs = translate(source, "outputs", "out")
     times = 1990.5 + jnp.arange(24.0)
 
