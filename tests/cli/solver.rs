@@ -261,3 +261,24 @@ fn regrowth_from_too_deep_to_follow_gets_a_warning() {
         output sick = I";
     has(&Sandbox::with_model(model, "start = 0\nend = 100").run("simulate s.toml --out o"), "cannot follow");
 }
+
+#[test]
+fn a_sliver_cut_from_a_wave_is_found_and_can_refill_a_trough() {
+    let area =
+        |cut: f64, period: f64| period * ((1.0 - cut * cut).sqrt() - cut * cut.acos()) / std::f64::consts::PI;
+    let model = "compartment S, V
+        initial S = 1
+        initial V = 1
+        flow S -> V at 1e9 * max(0, cos(2 * pi * (t - 1.25) / 2) - 0.999999)
+        output left = S";
+    right(
+        Sandbox::with_model(model, "start = 0\nend = 2").simulated("left")[0],
+        (-1e9 * area(0.999999, 2.0)).exp(),
+    );
+
+    let model = "compartment I
+        initial I = 1e-22
+        flow in -> I at 1e9 * max(0, cos(2 * pi * (t - 4.625) / 5) - 0.9999)
+        output sick = I";
+    right(Sandbox::with_model(model, "start = 0\nend = 6").simulated("sick")[0], 1e9 * area(0.9999, 5.0));
+}

@@ -14,6 +14,8 @@
 //! ```
 
 mod design;
+#[doc(hidden)]
+pub mod fit;
 mod prior;
 pub mod search;
 pub mod sensitivity;

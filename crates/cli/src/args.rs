@@ -116,7 +116,7 @@ pub struct Run {
     /// Draws for `lhs` alone. --draws applies to both `calibrate` and `lhs`
     #[arg(long, value_name = "N", value_parser = draws)]
     pub lhs_draws: Option<usize>,
-    /// How to calibrate [default: the study's, or search]
+    /// How to calibrate [default: the study's, or posterior]
     #[arg(long)]
     pub method: Option<Method>,
 }
@@ -159,7 +159,9 @@ pub struct Simulate {
 
 #[derive(ValueEnum, Clone, Copy)]
 pub enum Method {
-    /// Random search on z-scored least squares, then refinement
+    /// The fit of greatest likelihood from many starts, then the posterior around it
+    Posterior,
+    /// Random search, then refinement: on z-scored least squares unless a likelihood is named
     Search,
     /// Bayesian, by sequential Monte Carlo
     Smc,
@@ -214,7 +216,7 @@ macro_rules! same_choices {
 }
 
 same_choices! {
-    Method: Search, Smc;
+    Method: Posterior, Search, Smc;
     Rule: Envelope, Each;
     Fitted: Ranges, Accepted, Posterior;
 }

@@ -11,7 +11,11 @@ use crate::{DateOrder, Error, Percent, Result, Sheet, did_you_mean, refuse};
 
 const NAME_COLUMNS: [&str; 4] = ["output", "indicator", "indicator_name", "series"];
 const COUNTRY_COLUMNS: [&str; 6] = ["country", "iso3", "iso2", "iso_numeric", "country_name", "country_code"];
-const LONG_COLUMNS: [&str; 8] = ["output", "time", "value", "lower", "upper", "range", "source", "n"];
+const LONG_COLUMNS: [&str; 9] = ["output", "time", "value", "lower", "upper", "range", "source", "n", "sd"];
+/// Rows that differ only in one of these are repeated measurements.
+const REPEAT_COLUMNS: [&str; 4] = ["replicate", "repeat", "rep", "sample"];
+/// A point's `sd` becomes bounds this many of them away: its central 95%.
+const SDS_TO_A_BOUND: f64 = 1.959_963_984_540_054;
 const LOWER: [&str; 3] = ["lo", "lower", "low"];
 const UPPER: [&str; 3] = ["hi", "upper", "high"];
 
@@ -121,6 +125,18 @@ struct Cells {
     upper: Option<At>,
     range: Option<At>,
     trials: Option<At>,
+    sd: Option<At>,
+}
+
+/// What a table holds.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Reading {
+    pub points: Vec<TargetRow>,
+    /// The output and time of each value that is marked as missing.
+    pub missing: Vec<(String, f64)>,
+    /// How many points repeat an earlier one's output and time.
+    pub repeats: usize,
 }
 
 struct Reader<'a> {
@@ -131,7 +147,11 @@ struct Reader<'a> {
     rows: Vec<usize>,
     source: Option<usize>,
     points: Vec<TargetRow>,
-    missing: usize,
+    /// The row of each point's value.
+    origins: Vec<usize>,
+    missing: Vec<(String, f64)>,
+    /// The columns that could tell apart two points at one time. `None` if no point may be repeated.
+    labels: Option<Vec<usize>>,
 }
 
 /// The points, and how many more were marked as missing. `percent` says how an output reads `12%`, if its unit tells.
@@ -141,6 +161,27 @@ pub fn read(
     clock: Clock,
     percent: &dyn Fn(&str) -> Option<Percent>,
 ) -> Result<(Vec<TargetRow>, usize)> {
+    let reading = read_points(sheet, selection, clock, percent, false)?;
+    Ok((reading.points, reading.missing.len()))
+}
+
+/// The same, with repeated measurements: rows at one time that no other column tells apart.
+pub fn read_with_repeats(
+    sheet: &Sheet,
+    selection: &Selection,
+    clock: Clock,
+    percent: &dyn Fn(&str) -> Option<Percent>,
+) -> Result<Reading> {
+    read_points(sheet, selection, clock, percent, true)
+}
+
+fn read_points(
+    sheet: &Sheet,
+    selection: &Selection,
+    clock: Clock,
+    percent: &dyn Fn(&str) -> Option<Percent>,
+    takes_repeats: bool,
+) -> Result<Reading> {
     let rows = chosen_rows(sheet, selection)?;
     let mut reader = Reader {
         sheet,
@@ -150,7 +191,9 @@ pub fn read(
         rows,
         source: sheet.find("source")?,
         points: Vec::new(),
-        missing: 0,
+        origins: Vec::new(),
+        missing: Vec::new(),
+        labels: None,
     };
     let time = selection
         .time_column
@@ -178,11 +221,18 @@ pub fn read(
     if points.is_empty() {
         refuse!("{} has no values among the chosen rows and times", sheet.name);
     }
-    let mut seen = HashMap::new();
-    for point in &points {
-        if let Some(first) =
-            seen.insert((key(&point.output), point.time.to_bits(), &point.source), &point.place)
-        {
+    let (mut seen, mut repeats) = (HashMap::new(), 0);
+    for (point, &row) in points.iter().zip(&reader.origins) {
+        let identity = (key(&point.output), point.time.to_bits(), &point.source);
+        if let Some((first, first_row)) = seen.insert(identity, (&point.place, row)) {
+            let is_alike = |&column: &usize| {
+                REPEAT_COLUMNS.contains(&key(&sheet.header[column]).as_str())
+                    || sheet.text(row, column) == sheet.text(first_row, column)
+            };
+            if takes_repeats && reader.labels.as_ref().is_some_and(|labels| labels.iter().all(is_alike)) {
+                repeats += 1;
+                continue;
+            }
             refuse!(
                 "{}: `{}` at {} was already given in {first}; choose rows with `country` or `where`, or give each its own source",
                 point.place,
@@ -191,7 +241,7 @@ pub fn read(
             );
         }
     }
-    Ok((points, reader.missing))
+    Ok(Reading { points, missing: reader.missing, repeats })
 }
 
 fn chosen_rows(sheet: &Sheet, selection: &Selection) -> Result<Vec<usize>> {
@@ -229,9 +279,9 @@ fn suffixed(name: &str, endings: [&str; 3]) -> [String; 3] {
     endings.map(|ending| key(&format!("{name}_{ending}")))
 }
 
-/// Each name with itself, leaving out those that are another's bounds or number tested.
+/// Each name with itself, leaving out those that are another's bounds, sd or number tested.
 fn own_names(names: &[String]) -> IndexMap<String, String> {
-    let companions = |name: &String| [suffixed(name, LOWER), suffixed(name, UPPER), suffixed(name, ["n"; 3])];
+    let companions = |name: &String| [LOWER, UPPER, ["n", "sd", "sd"]].map(|endings| suffixed(name, endings));
     let taken: std::collections::HashSet<String> = names.iter().flat_map(companions).flatten().collect();
     names
         .iter()
@@ -266,16 +316,19 @@ impl Reader<'_> {
             sheet.find_any([&LOWER[..], &["min"]].concat())?,
             sheet.find_any([&UPPER[..], &["max"]].concat())?,
         );
+        let sd = sheet.find("sd")?;
+        let used = [Some(time), Some(name), Some(value), lower, upper, range, trials, sd];
+        self.labels = Some((0..sheet.header.len()).filter(|&column| !used.contains(&Some(column))).collect());
         for row in self.rows.clone() {
             let (label, series) = (sheet.text(row, name), &self.selection.series);
             let mapped = series.iter().filter(|(_, name)| key(name) == key(&label)).map(|(output, _)| output);
             for output in mapped.chain(series.is_empty().then_some(&label)) {
-                let [lower, upper, range, trials] =
-                    [lower, upper, range, trials].map(|column| Some((row, column?)));
+                let [lower, upper, range, trials, sd] =
+                    [lower, upper, range, trials, sd].map(|column| Some((row, column?)));
                 self.add(
                     output,
                     self.time((row, time))?,
-                    &Cells { value: (row, value), lower, upper, range, trials },
+                    &Cells { value: (row, value), lower, upper, range, trials, sd },
                 )?;
             }
         }
@@ -289,10 +342,10 @@ impl Reader<'_> {
             !used
                 .map(|used| key(used))
                 .chain(COUNTRY_COLUMNS.map(key))
-                .chain(["source".to_owned()])
+                .chain(["source"].iter().chain(&REPEAT_COLUMNS).map(|title| key(title)))
                 .any(|used| used == key(title))
         };
-        let own = own_names(
+        let mut own = own_names(
             &sheet
                 .header
                 .iter()
@@ -303,17 +356,36 @@ impl Reader<'_> {
                 .cloned()
                 .collect::<Vec<_>>(),
         );
-        for (output, title) in if self.selection.series.is_empty() { &own } else { &self.selection.series } {
+        if own.len() == 2 {
+            own.retain(|title, _| title != "sd");
+        }
+        let series = if self.selection.series.is_empty() { &own } else { &self.selection.series };
+        let is_label = |&column: &usize| {
+            column != time
+                && (!sheet.has_numbers(column) || COUNTRY_COLUMNS.contains(&sheet.header[column].as_str()))
+        };
+        self.labels = Some((0..sheet.header.len()).filter(is_label).collect());
+        for (output, title) in series {
             let value = sheet.column(title)?;
             let (lower, upper) =
                 (sheet.find_any(suffixed(title, LOWER))?, sheet.find_any(suffixed(title, UPPER))?);
-            let trials = sheet.find(&format!("{title}_n"))?;
+            // A lone series may have these under their plain names.
+            let companion = |ending: &str| -> Result<Option<usize>> {
+                let plain = if series.len() == 1 {
+                    sheet.find(ending)?.filter(|&column| column != value)
+                } else {
+                    None
+                };
+                Ok(sheet.find(&format!("{title}_{ending}"))?.or(plain))
+            };
+            let (trials, sd) = (companion("n")?, companion("sd")?);
             for row in self.rows.clone() {
-                let [lower, upper, trials] = [lower, upper, trials].map(|column| Some((row, column?)));
+                let [lower, upper, trials, sd] =
+                    [lower, upper, trials, sd].map(|column| Some((row, column?)));
                 self.add(
                     output,
                     self.time((row, time))?,
-                    &Cells { value: (row, value), lower, upper, trials, range: None },
+                    &Cells { value: (row, value), lower, upper, trials, sd, range: None },
                 )?;
             }
         }
@@ -380,10 +452,18 @@ impl Reader<'_> {
             (None, None) => (number(Some(cells.value))?, [number(cells.lower)?, number(cells.upper)?]),
         };
         let Some(value) = value else {
-            self.missing += 1;
+            self.missing.push((output.to_owned(), time + selection.offset));
             return Ok(());
         };
-        let [lower, upper] = bounds.map(|bound| bound.filter(|bound| bound.is_finite()));
+        let [mut lower, mut upper] = bounds.map(|bound| bound.filter(|bound| bound.is_finite()));
+        if let Some((sd, at)) = number(cells.sd)?.zip(cells.sd) {
+            if !(sd.is_finite() && sd > 0.0) {
+                return Err(sheet.fault(at.0, at.1, "an sd must be above 0"));
+            }
+            if lower.is_none() && upper.is_none() {
+                (lower, upper) = (Some(value - SDS_TO_A_BOUND * sd), Some(value + SDS_TO_A_BOUND * sd));
+            }
+        }
         let fault = |cause: String| Err::<(), Error>(sheet.fault(row, cells.value.1, cause));
         if !value.is_finite() {
             return fault(format!("`{text}` is not a finite number"));
@@ -396,6 +476,7 @@ impl Reader<'_> {
             ));
         }
         let scaled = |number: f64| number * scale.unwrap_or(1.0);
+        self.origins.push(row);
         self.points.push(TargetRow {
             place: sheet.place(row),
             output: output.to_owned(),

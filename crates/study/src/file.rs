@@ -151,10 +151,12 @@ pub enum Width {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
-    /// Random search on z-scored least squares, then refinement.
+    /// The fit of greatest likelihood from many starts, then a sample of the posterior around it.
     #[default]
+    Posterior,
+    /// Random search, then refinement: on z-scored least squares unless a likelihood is named.
     Search,
-    /// Bayesian, by sequential Monte Carlo.
+    /// Bayesian, by sequential Monte Carlo all the way from the priors.
     Smc,
 }
 
@@ -260,7 +262,7 @@ section! {
         ranges: IndexMap<String, [f64; 2]>,
     }
     Smc { draws: Option<usize>, repeats: Option<usize>, priors: SmcPriors }
-    Lhs { draws: Option<usize>, vary_from: VaryFrom, fitted: Fitted }
+    Lhs { draws: Option<usize>, vary_from: VaryFrom, fitted: Option<Fitted> }
     Prcc { scenario: Option<String> }
     Blocks { draws: Option<usize> }
     Sweep {

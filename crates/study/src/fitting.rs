@@ -2,14 +2,16 @@
 
 use std::collections::HashMap;
 
-use epical_calibrate::target::{Acceptance, Likelihood, Series, Spread};
+use epical_calibrate::target::{Acceptance, Series};
 use epical_calibrate::{Family, Prior};
 use epical_store::{Result, refuse};
 
-use crate::file::{LikelihoodName, Method, Rule, Width};
+use crate::file::{Method, Rule};
 use crate::priors::Uncertain;
 use crate::study::Study;
-use crate::targets::Data;
+
+/// A width with no end to its prior is searched between the quantiles this far from each end.
+const TAIL: f64 = 1e-6;
 
 #[doc(hidden)]
 impl Study {
@@ -20,16 +22,20 @@ impl Study {
         }
         let section = self.file.calibrate.clone().unwrap_or_default();
         let fitted = self.fitted(section.method)?;
-        if section.method == Method::Search {
-            self.judged(section.rule)?;
+        if section.method != Method::Smc {
+            self.judged(section.method, section.rule)?;
             self.search_priors(&fitted)?;
         }
-        let has_likelihoods =
-            self.file.series.values().any(|series| series.likelihood.is_some() || series.width.is_some());
-        if section.method == Method::Smc || has_likelihoods {
-            self.likelihoods(&self.fitted(Method::Smc)?)?;
+        if section.method != Method::Search
+            || self.file.series.values().any(|series| series.likelihood.is_some() || series.width.is_some())
+        {
+            self.noise(&self.fitted(Method::Smc)?)?;
         }
         Ok(())
+    }
+
+    pub fn fits_by_likelihood(&self, method: Method) -> bool {
+        method != Method::Search || self.names_a_likelihood()
     }
 
     /// The priors of the parameters that a method fits.
@@ -41,7 +47,7 @@ impl Study {
         )?;
         let mut fitted = self.priors.uncertain.clone();
         fitted.retain(|prior| prior.row.fitted);
-        if method == Method::Search {
+        if !self.fits_by_likelihood(method) {
             fitted.retain(|prior| !self.parameters[prior.parameter].observation_only);
         }
         self.require(
@@ -74,7 +80,13 @@ impl Study {
         let ranges = self.search_ranges(fitted)?;
         let mut priors = Vec::new();
         for Uncertain { row, prior, parameter } in fitted {
-            let [min, max] = ranges.get(parameter).copied().unwrap_or([row.min, row.max]);
+            let [min, max] = match ranges.get(parameter) {
+                Some(&range) => range,
+                None if self.parameters[*parameter].observation_only && !(row.max - row.min).is_finite() => {
+                    [TAIL, 1.0 - TAIL].map(|share| prior.quantile(share))
+                }
+                None => [row.min, row.max],
+            };
             let family =
                 if prior.family == Family::LogUniform { Family::LogUniform } else { Family::Uniform };
             match Prior::new(family, min, min, max, None) {
@@ -91,15 +103,27 @@ impl Study {
         Ok(priors)
     }
 
+    /// The priors of a posterior: the table's, or the search's where its range reaches outside them
+    /// or they are flat anyway.
+    pub fn posterior_priors(&self, fitted: &[Uncertain]) -> Result<Vec<Prior>> {
+        let choose = |(table, searched): (&Uncertain, Prior)| {
+            let is_flat = matches!(table.prior.family, Family::Uniform | Family::LogUniform);
+            let reaches_outside = searched.min < table.row.min || searched.max > table.row.max;
+            let is_asked = self.file.smc.priors == crate::file::SmcPriors::Search;
+            if is_flat || reaches_outside || is_asked { searched } else { table.prior.clone() }
+        };
+        Ok(fitted.iter().zip(self.search_priors(fitted)?).map(choose).collect())
+    }
+
     /// The series as the random search judges them.
-    pub fn judged(&self, rule: Rule) -> Result<Vec<Series>> {
+    pub fn judged(&self, method: Method, rule: Rule) -> Result<Vec<Series>> {
         let rule = match rule {
             Rule::Each => Acceptance::Each,
             Rule::Envelope => Acceptance::Envelope,
         };
         let mut judged = Vec::new();
         for data in &self.targets {
-            if data.fitted && data.series.scale.is_none() {
+            if data.fitted && data.series.scale.is_none() && !self.fits_by_likelihood(method) {
                 let why =
                     if data.rows.len() == 1 { "has one point" } else { "has a standard deviation of 0" };
                 refuse!(
@@ -113,60 +137,5 @@ impl Study {
             judged.push(Series { limits, ..data.series.clone() });
         }
         Ok(judged)
-    }
-
-    /// For each target, its likelihood if it is fitted. `fitted` gives the columns of a draw.
-    pub fn likelihoods(&self, fitted: &[Uncertain]) -> Result<Vec<Option<Likelihood>>> {
-        let mut likelihoods = Vec::new();
-        for data in &self.targets {
-            likelihoods.push(if data.fitted { Some(self.likelihood(data, fitted)?) } else { None });
-        }
-        Ok(likelihoods)
-    }
-
-    fn likelihood(&self, data: &Data, fitted: &[Uncertain]) -> Result<Likelihood> {
-        let (options, name) = (self.options_for(data), &data.series.output);
-        let fault = |cause: &str| {
-            self.mistake(&["series", name, "width"], format!("the likelihood of `{name}`: {cause}"))
-        };
-
-        let spread = match &options.width {
-            None => Spread::Bounds,
-            Some(Width::Number(width)) => Spread::Fixed(*width),
-            Some(Width::Word(word)) if word == "bounds" => Spread::Bounds,
-            Some(Width::Word(word)) if word == "sd" => {
-                Spread::Fixed(data.series.scale.ok_or_else(|| fault("the series has no sd"))?)
-            }
-            Some(Width::Word(word)) => {
-                let parameter = self.named(&["series", name], word, Self::parameter)?;
-                let column = fitted.iter().position(|prior| prior.parameter == parameter);
-                column.map_or(Spread::Fixed(self.priors.base[parameter]), Spread::Column)
-            }
-        };
-        if matches!(spread, Spread::Fixed(width) if !(width.is_finite() && width > 0.0)) {
-            return Err(fault("the width must be above 0"));
-        }
-
-        let likelihood = match options.likelihood.unwrap_or(LikelihoodName::Normal) {
-            LikelihoodName::Poisson | LikelihoodName::Binomial if options.width.is_some() => {
-                return Err(fault("it takes no width"));
-            }
-            LikelihoodName::Normal => Likelihood::Normal(spread),
-            LikelihoodName::LogNormal => Likelihood::LogNormal(spread),
-            LikelihoodName::NegativeBinomial => Likelihood::NegativeBinomial(spread),
-            LikelihoodName::Poisson => Likelihood::Poisson,
-            LikelihoodName::Binomial => {
-                Likelihood::Binomial(if self.is_percent(data.output) == Some(true) { 100.0 } else { 1.0 })
-            }
-        };
-        for (point, row) in data.series.points.iter().zip(&data.rows) {
-            if let Some(objection) = likelihood.objection(point) {
-                refuse!(
-                    "{}: this point does not suit the likelihood of `{name}`: {objection}; see `likelihood` and `width` under [series.{name}]",
-                    row.place
-                );
-            }
-        }
-        Ok(likelihood)
     }
 }

@@ -22,6 +22,7 @@ mod fitting;
 mod groups;
 mod load;
 mod mechanism;
+mod noise;
 mod outcomes;
 mod priors;
 mod published;
@@ -31,6 +32,7 @@ mod study;
 mod sweeps;
 mod targets;
 mod times;
+mod windows;
 mod words;
 
 pub use file::{Fitted, Method, Rule};
@@ -41,6 +43,7 @@ pub mod parts {
     pub use crate::about::{Uses, hash_priors};
     pub use crate::file::{Program, SmcPriors, VaryFrom};
     pub use crate::groups::Groups;
+    pub use crate::noise::NoiseModel;
     pub use crate::outcomes::{Comparison, Measure, Outcome};
     pub use crate::priors::{Priors, Uncertain, check_priors, read_priors};
     pub use crate::published::{Coefficient, Impact, PRCC_COLUMNS, coefficients};

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use epical_calibrate::target::{Point, Series};
-use epical_model::Accumulation;
 use epical_sim::Probe;
-use epical_store::targets::{Clock, Selection, TargetRow};
+use epical_store::targets::{Clock, Reading, Selection, TargetRow};
 use epical_store::{Error, Percent, Result, refuse};
 
 use crate::file::{self, Targets, plain};
+use crate::noise::typical;
 use crate::study::Study;
 use crate::times::tidy;
 
@@ -18,6 +18,8 @@ pub struct Data {
     pub output: usize,
     pub series: Series,
     pub rows: Vec<TargetRow>,
+    /// The times at which its value is marked as missing.
+    pub missing: Vec<f64>,
     pub fitted: bool,
     /// Whether a draw must stay within its bounds to be accepted.
     pub accepts: bool,
@@ -47,7 +49,7 @@ impl Study {
         Some(unit.contains('%') || unit.to_lowercase().replace(' ', "").contains("percent"))
     }
 
-    fn read_rows(&mut self, section: &str, targets: &Targets) -> Result<Vec<TargetRow>> {
+    fn read_rows(&mut self, section: &str, targets: &Targets) -> Result<Reading> {
         for name in targets.series.keys().chain(targets.scale.keys()) {
             self.named(&[section], name, Self::output)?;
         }
@@ -79,19 +81,28 @@ impl Study {
             let is_percent = self.is_percent(self.output(name).ok()?)?;
             Some(if is_percent { Percent::Points } else { Percent::Fraction })
         };
-        let (rows, missing) = epical_store::targets::read(&sheet, &selection, clock, &percent)?;
-        if missing > 0 {
+        let reading = epical_store::targets::read_with_repeats(&sheet, &selection, clock, &percent)?;
+        if let repeats @ 1.. = reading.repeats {
+            self.note(format!(
+                "{}: {repeats} value(s) have the time of an earlier one, and count as repeated measurements",
+                sheet.name
+            ));
+        }
+        if let missing @ 1.. = reading.missing.len() {
             self.note(format!("{}: {missing} value(s) are marked as missing, and are left out", sheet.name));
         }
-        Ok(rows)
+        Ok(reading)
     }
 
     /// The series of some files, in one order whatever their layout, so that sums come out the same.
     fn read_data(&mut self, section: &str, files: &[Targets]) -> Result<Vec<Data>> {
         let (start, end) = (self.file.time.start, self.file.time.end);
         let mut by_output: BTreeMap<usize, Vec<TargetRow>> = BTreeMap::new();
+        let mut gaps = Vec::new();
         for targets in files {
-            for mut row in self.read_rows(section, targets)? {
+            let reading = self.read_rows(section, targets)?;
+            gaps.extend(reading.missing.into_iter().filter(|(_, time)| start < *time && *time <= end));
+            for mut row in reading.points {
                 let output = self
                     .output(&row.output)
                     .map_err(|cause| Error::Input(format!("{}: {cause}", row.place)))?;
@@ -116,7 +127,9 @@ impl Study {
                 scale: None,
                 limits: Vec::new(),
             };
-            all.push(Data { output, series, rows, fitted: false, accepts: false });
+            let own = gaps.iter().filter(|(name, _)| self.output(name) == Ok(output));
+            let missing = own.map(|(_, time)| tidy(*time)).collect();
+            all.push(Data { output, series, rows, missing, fitted: false, accepts: false });
         }
         Ok(all)
     }
@@ -145,8 +158,7 @@ impl Study {
     /// What a series' residuals are divided by, if anything says.
     fn scale_of(&self, data: &Data, relative_sd: Option<f64>) -> Result<Option<f64>> {
         let options = self.options_for(data);
-        let size = data.rows.iter().map(|row| row.value.abs()).sum::<f64>() / data.rows.len() as f64;
-        let relative = options.relative_sd.or(relative_sd).map(|share| share * size);
+        let relative = options.relative_sd.or(relative_sd).map(|share| share * typical(data));
         let scale = options.sd.or(relative).or(data.series.standard_deviation());
 
         let name = &data.series.output;
@@ -183,10 +195,10 @@ impl Study {
     }
 
     fn check_observation_times(&mut self) -> Result<()> {
-        let start = self.file.time.start;
-        let mut warnings = Vec::new();
         for data in self.targets.iter().chain(&self.validation) {
-            if let Some(row) = data.rows.iter().find(|row| self.probe(data.output, row.time).is_none()) {
+            if let Some(row) = data.rows.iter().find(|row| {
+                self.validation_probe(data.output, row.time).or(self.probe(data.output, row.time)).is_none()
+            }) {
                 refuse!(
                     "{}: `{}` at {} would be added up from before the start",
                     row.place,
@@ -194,31 +206,23 @@ impl Study {
                     row.time
                 );
             }
-            if self.outputs[data.output].accumulation == Some(Accumulation::BetweenObservations)
-                && let [first, second, ..] = self.observed_at(data.output)[..]
-                && !(0.5..=2.0).contains(&((first - start) / (second - first)))
-            {
-                warnings.push(format!(
-                    "the first observation of {} covers {}, from the start, and the next only {}; \
-                     for equal periods use `accumulated over`",
-                    data.series.output,
-                    tidy(first - start),
-                    tidy(second - first)
-                ));
-            }
         }
-        for text in warnings {
-            self.warn(text);
-        }
+        self.warn_of_uneven_stretches();
         Ok(())
     }
 
-    /// A probe of the status quo for each point, series after series.
-    pub fn probes_for(&self, all: &[Data]) -> Vec<Probe> {
-        let mut probes = Vec::new();
-        for data in all {
-            probes.extend(data.rows.iter().filter_map(|row| self.probe(data.output, row.time)));
-        }
-        probes
+    /// A probe of the status quo for each target, series after series.
+    pub fn target_probes(&self) -> Vec<Probe> {
+        points(&self.targets).filter_map(|(output, time)| self.probe(output, time)).collect()
     }
+
+    /// The same for the validation data.
+    pub fn validation_probes(&self) -> Vec<Probe> {
+        points(&self.validation).filter_map(|(output, time)| self.validation_probe(output, time)).collect()
+    }
+}
+
+/// The output and time of each point.
+fn points(all: &[Data]) -> impl Iterator<Item = (usize, f64)> {
+    all.iter().flat_map(|data| data.rows.iter().map(|row| (data.output, row.time)))
 }

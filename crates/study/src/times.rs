@@ -82,17 +82,6 @@ impl Study {
         Ok((0..count as usize).map(|step| tidy(first + step as f64 * every).min(time.end)).collect())
     }
 
-    /// The times at which an output is observed: its targets', or else the study's.
-    pub fn observed_at(&self, output: usize) -> Vec<f64> {
-        let mut times = Vec::new();
-        for data in self.targets.iter().chain(&self.validation) {
-            if data.output == output {
-                times.extend(data.rows.iter().map(|row| row.time));
-            }
-        }
-        if times.is_empty() { self.times.clone() } else { distinct(times) }
-    }
-
     /// How to read an output of the status quo at a time. `None` if an accumulated output has no value then.
     pub fn probe(&self, output: usize, time: f64) -> Option<Probe> {
         let start = self.file.time.start;

@@ -12,7 +12,7 @@ use super::{Audit, Gap, Stop, Tally};
 use crate::context::{Context, Placement};
 use crate::observer::Task;
 use crate::readout::{Readout, base_row};
-use crate::simulator::{Journaled, Simulators};
+use crate::simulator::{Interruptible, Journaled, Simulators};
 
 /// Of a failed program's stderr.
 const LINES_SHOWN: usize = 10;
@@ -99,6 +99,10 @@ impl<'a> Runner<'a> {
             tightened: self.simulators.tightened,
             observer: self.context.observer,
         }
+    }
+
+    pub fn interruptible<'s>(&'s self, inner: &'s dyn Simulator) -> Interruptible<'s> {
+        Interruptible(inner, self.context.observer)
     }
 
     /// Runs some draws, or this shard's batches of them.

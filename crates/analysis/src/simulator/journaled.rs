@@ -80,3 +80,17 @@ impl Simulator for Journaled<'_> {
         Ok(responses)
     }
 }
+
+/// A simulator that keeps nothing, but still stops when the caller asks.
+pub struct Interruptible<'a>(pub &'a dyn Simulator, pub &'a dyn Observer);
+
+impl Simulator for Interruptible<'_> {
+    fn batch(&self) -> usize {
+        self.0.batch()
+    }
+
+    fn simulate(&self, rows: &[Vec<f64>]) -> Result<Vec<Response>, Halt> {
+        self.1.carry_on().map_err(|error| Halt(error.to_string()))?;
+        self.0.simulate(rows)
+    }
+}

@@ -2,6 +2,7 @@
 
 mod journaled;
 mod program;
+mod translated;
 
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
@@ -15,7 +16,8 @@ use epical_study::parts::tidy;
 
 use crate::job::{Audit, Gap};
 use crate::{Context, Observer};
-pub(crate) use journaled::Journaled;
+pub(crate) use journaled::{Interruptible, Journaled};
+pub(crate) use translated::Translated;
 
 /// The widest instruction set, or the one that `EPICAL_SIMD` names.
 pub(crate) fn isa() -> Result<Isa> {

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use epical_sim::Experiment;
 use epical_store::{Manifest, Result, digest};
-use epical_study::Study;
 use epical_study::parts::{Copies, Priors, VaryFrom, hash_priors, read_priors};
+use epical_study::{Fitted, Study};
 
 use super::calibrate;
 use crate::job::Request;
@@ -17,6 +17,8 @@ pub(super) struct Basis {
     pub source: String,
     /// The calibration that they come from.
     pub calibration: Option<Manifest>,
+    /// Whether the calibrated priors have been edited.
+    is_edited: bool,
     /// How the manifest names the caller's file, if they come from one.
     pub copy: Option<PathBuf>,
 }
@@ -31,7 +33,13 @@ impl Basis {
     ) -> Result<Self> {
         let Some(file) = file else {
             let source = "the study's priors".to_owned();
-            return Ok(Self { priors: study.priors.clone(), source, calibration: None, copy: None });
+            return Ok(Self {
+                priors: study.priors.clone(),
+                source,
+                calibration: None,
+                is_edited: false,
+                copy: None,
+            });
         };
         let mut notes = Vec::new();
         let (rows, copy) = read_priors(file, &study.file.read, &mut request.copies, &mut notes)?;
@@ -43,6 +51,7 @@ impl Basis {
             priors,
             source: format!("the priors in {copy}"),
             calibration: None,
+            is_edited: false,
             copy: Some(Request::copy_path(&copy)),
         })
     }
@@ -78,7 +87,20 @@ impl Basis {
             priors,
             source: format!("the calibrated priors{edited}"),
             calibration: Some(calibration),
+            is_edited: !is_as_written,
             copy: None,
+        })
+    }
+
+    /// Where the fitted parameters come from unless the caller says: the posterior, if there is one
+    /// and no edit to the calibrated priors would be lost by it.
+    pub fn own_fitted(&self, study: &Study) -> Fitted {
+        let Some(calibration) = &self.calibration else { return Fitted::Ranges };
+        let has_posterior = calibration.files.contains_key("calibrate/posterior.parquet");
+        study.file.lhs.fitted.unwrap_or(if has_posterior && !self.is_edited {
+            Fitted::Posterior
+        } else {
+            Fitted::Ranges
         })
     }
 

@@ -33,8 +33,8 @@ pub fn mermaid(study: &Study) -> Result<String> {
 pub(crate) fn plan(study: &Study, simulators: &Simulators) -> Result<()> {
     let readout = Readout::new(study, study.experiment(&study.priors.base));
     let Readout { mut experiment, watches, .. } = readout.in_scenarios(&study.scenarios).with_series(study);
-    experiment.probes.extend(study.probes_for(&study.targets));
-    experiment.probes.extend(study.probes_for(&study.validation));
+    experiment.probes.extend(study.target_probes());
+    experiment.probes.extend(study.validation_probes());
     simulators.build(&experiment, &watches).map(drop)
 }
 

@@ -71,7 +71,12 @@ impl Fit<'_> {
 
 /// The damped step from `point`. A parameter that would cross a bound is put on it, and the others
 /// are solved for again.
-fn damped_step(point: &[f64], curvature: &DMatrix<f64>, gradient: &DVector<f64>, damping: f64) -> Vec<f64> {
+pub(crate) fn damped_step(
+    point: &[f64],
+    curvature: &DMatrix<f64>,
+    gradient: &DVector<f64>,
+    damping: f64,
+) -> Vec<f64> {
     let pushed_out =
         |at: usize| (point[at] == 0.0 && gradient[at] > 0.0) || (point[at] == 1.0 && gradient[at] < 0.0);
     let mut free: Vec<usize> = (0..point.len()).filter(|&at| !pushed_out(at)).collect();

@@ -1,7 +1,8 @@
 //! Adaptive tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006, JRSS B 68: 411).
 //!
 //! Particles live in normal scores: a parameter is its prior's quantile at Φ(z). Every prior is then
-//! a standard normal in z, and no move can leave a range.
+//! a standard normal in z, and no move can leave a range. With a guide the particles start from that
+//! instead of the priors, and what is tempered is the posterior's ratio to it.
 
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
@@ -9,6 +10,7 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use crate::fit::Guide;
 use crate::summary::{correlation, mean, variance};
 use crate::{Halt, Prior, Simulator, Stream, simulate_all};
 
@@ -19,6 +21,8 @@ const FEWEST_SWEEPS: usize = 4;
 const MOST_SWEEPS: usize = 60;
 /// Moves go on until the particles' correlation with where they began is this low, on average.
 const FORGOTTEN: f64 = 0.2;
+/// With a budget, the steps before the last get no more sweeps than this.
+const SWEEPS_ON_THE_WAY: usize = 4;
 const AIMED_ACCEPTANCE: f64 = 0.3;
 
 #[derive(Clone, Debug)]
@@ -50,9 +54,14 @@ struct Particle {
     score: DVector<f64>,
     row: Vec<f64>,
     log_likelihood: f64,
+    /// The log density that the particles start from, and the log of the posterior's ratio to it.
+    log_start: f64,
+    log_ratio: f64,
 }
 
 struct Sampler<'a> {
+    /// With about how many simulations each particle may have.
+    guide: Option<(&'a Guide, usize)>,
     simulator: &'a dyn Simulator,
     priors: &'a [Prior],
     result: Posterior,
@@ -66,8 +75,8 @@ fn normal_vector(size: usize, generator: &mut impl RngExt) -> DVector<f64> {
 
 /// Weights for a rise in temperature, scaled so that the largest is 1, and the log of that scale.
 fn weights(particles: &[Particle], rise: f64) -> (Vec<f64>, f64) {
-    let top = particles.iter().map(|particle| particle.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
-    (particles.iter().map(|particle| (rise * (particle.log_likelihood - top)).exp()).collect(), rise * top)
+    let top = particles.iter().map(|particle| particle.log_ratio).fold(f64::NEG_INFINITY, f64::max);
+    (particles.iter().map(|particle| (rise * (particle.log_ratio - top)).exp()).collect(), rise * top)
 }
 
 fn effective_size(weights: &[f64]) -> f64 {
@@ -120,11 +129,11 @@ impl Sampler<'_> {
                 Ok(reply) => self.result.stiff += usize::from(reply.stiff),
                 Err(reason) => *self.result.failures.entry(reason.clone()).or_default() += 1,
             }
-            particles.push(Particle {
-                score,
-                row,
-                log_likelihood: response.map_or(f64::NEG_INFINITY, |reply| reply.values[0]),
-            });
+            let log_likelihood = response.map_or(f64::NEG_INFINITY, |reply| reply.values[0]);
+            let log_prior = -0.5 * score.norm_squared();
+            let log_start = self.guide.map_or(log_prior, |(guide, _)| guide.log_density(&score));
+            let log_ratio = log_likelihood + (log_prior - log_start);
+            particles.push(Particle { score, row, log_likelihood, log_start, log_ratio });
         }
         Ok(particles)
     }
@@ -160,13 +169,13 @@ impl Sampler<'_> {
                 let length = if generator.random_bool(0.1) { 1.0 } else { reach };
                 (from + (a - b) * length + &root * noise * (0.01 * reach), 0.0)
             };
-            let prior_ratio = 0.5 * (from.norm_squared() - to.norm_squared());
-            (to, generator.random::<f64>().ln() - correction - prior_ratio)
+            (to, generator.random::<f64>().ln() - correction)
         };
         let (scores, hurdles): (Vec<_>, Vec<f64>) = (0..count).into_par_iter().map(propose).unzip();
         let mut accepted = 0;
         for ((particle, proposal), hurdle) in particles.iter_mut().zip(self.evaluate(scores)?).zip(hurdles) {
-            if temperature * (proposal.log_likelihood - particle.log_likelihood) > hurdle {
+            let hurdle = hurdle - (proposal.log_start - particle.log_start);
+            if temperature * (proposal.log_ratio - particle.log_ratio) > hurdle {
                 *particle = proposal;
                 accepted += 1;
             }
@@ -182,8 +191,15 @@ impl Sampler<'_> {
             particles.iter().map(|p| p.score[axis]).collect::<Vec<f64>>()
         };
         let began: Vec<Vec<f64>> = (0..self.priors.len()).map(|at| axis(particles, at)).collect();
+        let most = match self.guide {
+            None => MOST_SWEEPS,
+            Some(_) if step.temperature < 1.0 => SWEEPS_ON_THE_WAY,
+            Some((_, budget)) => {
+                budget.saturating_sub(self.result.simulations / particles.len()).max(budget / 3)
+            }
+        };
         let mut shares = Vec::new();
-        while shares.len() < FEWEST_SWEEPS || (shares.len() < MOST_SWEEPS && step.memory > FORGOTTEN) {
+        while shares.len() < FEWEST_SWEEPS || (shares.len() < most && step.memory > FORGOTTEN) {
             shares.push(self.sweep(
                 particles,
                 shares.len() % 2,
@@ -207,11 +223,27 @@ pub fn smc(
     count: usize,
     stream: Stream,
 ) -> Result<Posterior, Halt> {
+    guided_smc(simulator, priors, None, count, stream)
+}
+
+/// The same, perhaps from a guide and with about this many simulations for each particle.
+pub fn guided_smc(
+    simulator: &dyn Simulator,
+    priors: &[Prior],
+    guide: Option<(&Guide, usize)>,
+    count: usize,
+    stream: Stream,
+) -> Result<Posterior, Halt> {
     let reach = [0.7, (2.38 / (2.0 * priors.len() as f64).sqrt()).min(1.0)];
-    let mut sampler = Sampler { simulator, priors, result: Posterior::default(), reach };
-    let mut particles = sampler.evaluate(
-        (0..count).map(|at| normal_vector(priors.len(), &mut stream.branch(0).generator(at))).collect(),
-    )?;
+    let mut sampler = Sampler { guide, simulator, priors, result: Posterior::default(), reach };
+    let first = |at: usize| {
+        let mut generator = stream.branch(0).generator(at);
+        match guide {
+            Some((guide, _)) => guide.sample(&mut generator),
+            None => normal_vector(priors.len(), &mut generator),
+        }
+    };
+    let mut particles = sampler.evaluate((0..count).map(first).collect())?;
     if !particles.iter().any(|particle| particle.log_likelihood.is_finite()) {
         let reason = sampler
             .result

@@ -118,7 +118,23 @@ impl Likelihood {
         Poisson::new(rate).map_or(rate, |count| generator.sample(count))
     }
 
-    fn log_point(self, point: &Point, output: f64, row: &[f64]) -> f64 {
+    /// The miss in standard deviations, and how fast it grows with the output. Their product is the
+    /// slope of minus the log likelihood, and the second's square its expected curvature.
+    pub(crate) fn standardise(self, point: &Point, output: f64, row: &[f64]) -> [f64; 2] {
+        let variance = match self {
+            Self::Normal(spread) => spread.at(point, row, |x| x).powi(2),
+            Self::LogNormal(spread) => {
+                let sd = spread.at(point, row, f64::ln);
+                return [(output / point.value).ln() / sd, 1.0 / (sd * output)];
+            }
+            Self::Poisson => output,
+            Self::NegativeBinomial(spread) => output + spread.at(point, row, |x| x) * output * output,
+            Self::Binomial(whole) => output * (whole - output) / point.trials.unwrap_or(f64::NAN),
+        };
+        [(output - point.value) / variance.sqrt(), 1.0 / variance.sqrt()]
+    }
+
+    pub(crate) fn log_point(self, point: &Point, output: f64, row: &[f64]) -> f64 {
         let (seen, mean) = (point.value, output.max(0.0));
         match self {
             Self::Normal(spread) => normal(seen - output, spread.at(point, row, |x| x)),

@@ -221,9 +221,14 @@ fn posterior(run: &Run, page: &mut Page) -> Result<()> {
 
 pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
     let Some(manifest) = run.stages.get("calibrate") else { return Ok(()) };
-    let is_bayesian = manifest.get::<String>("method") == "smc";
-    targets(run, page, is_bayesian)?;
-    if is_bayesian { posterior(run, page) } else { search(run, page) }?;
+    let method: String = manifest.get("method");
+    targets(run, page, method != "search")?;
+    if method != "smc" {
+        search(run, page)?;
+    }
+    if method != "search" {
+        posterior(run, page)?;
+    }
     manifest
         .notes
         .iter()

@@ -12,9 +12,11 @@ fn calibration(run: &Run, stage: &Manifest) -> Result<String> {
     let (draws, fitted) =
         (stage.get::<usize>("draws"), run.table("calibrate", "best")?.number_names().len().saturating_sub(1));
     let points = run.table("calibrate", "fit")?.rows().filter(|row| row.text("role") == "fitted").count();
-    if stage.get::<String>("method") == "smc" {
-        let number = |name| figure(stage.get::<Option<f64>>(name).unwrap_or(f64::NAN));
-        return Ok(format!(
+    let number = |name| figure(stage.get::<Option<f64>>(name).unwrap_or(f64::NAN));
+    let noise: String =
+        stage.get::<Vec<String>>("noise").iter().map(|line| format!(" Noise in {line}.")).collect();
+    let posterior = |draws: usize| {
+        format!(
             "The posterior of {fitted} parameters, given {points} data points, was sampled by adaptive tempered sequential Monte Carlo: \
              {draws} draws in {} independent repeats, from {} simulations. The log evidence was {} (sd {} between repeats), and the largest R-hat {}.",
             stage.get::<usize>("repeats"),
@@ -22,7 +24,29 @@ fn calibration(run: &Run, stage: &Manifest) -> Result<String> {
             number("log_evidence"),
             number("log_evidence_sd"),
             number("r_hat")
-        ));
+        )
+    };
+    let method: String = stage.get("method");
+    if method == "smc" {
+        return Ok(posterior(draws) + &noise);
+    }
+    if !noise.is_empty() {
+        let mut text = format!(
+            "We fitted {fitted} parameters to {points} data points by maximum likelihood, after a random search of {draws} draws.{noise} \
+             The log likelihood was {}, and the AIC {}.",
+            number("log_likelihood"),
+            number("aic")
+        );
+        if let starts @ 1.. = stage.get::<usize>("starts") {
+            text += &format!(
+                " Of {starts} starts of damped Fisher scoring, {} agreed on it.",
+                stage.get::<usize>("agreeing_starts")
+            );
+        }
+        if method == "posterior" {
+            text += &format!(" {}", posterior(stage.get("posterior_draws")));
+        }
+        return Ok(text);
     }
     let mut text = format!(
         "We fitted {fitted} parameters to {points} data points by a random search of {draws} draws, minimising the sum of squared residuals, each divided by the scale of its series."

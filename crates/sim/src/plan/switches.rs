@@ -1,8 +1,9 @@
 //! The equations with every switch held on one side, so that they are smooth for a whole step.
 //!
 //! A comparison or a `floor` of something that changes smoothly becomes a *side*, which the solver
-//! stores and changes only when it has located a crossing. A corner of `min`, `max` or `abs` is left
-//! as it is, and its crossing is located too.
+//! stores and changes only when it has located a crossing. So does a corner of `min`, `max` or `abs`
+//! in time alone, or a pulse cut from a wave could lie between a step's stages. A corner on the state is
+//! left as it is, since it often guards a formula, and its crossing is located too.
 
 use epical_model::{Binary, Graph, Id, Node};
 use rustc_hash::FxHashMap;
@@ -93,8 +94,13 @@ impl<'g> Switches<'g> {
                 Some(self.graph.binary(Binary::Less, low, high))
             }
             Binary::Min | Binary::Max if a != b => {
-                self.side(Kind::Corner, pair, original, add);
-                None
+                let side = self.side(Kind::Corner, pair, original, add)?;
+                if self.guards[self.numbers[&pair]].on_state {
+                    return None;
+                }
+                let is_second_greater = self.graph.binary(Binary::Less, Id::ZERO, side);
+                let [yes, no] = if op == Binary::Max { [pair[1], pair[0]] } else { pair };
+                Some(self.graph.add(Node::Select([is_second_greater, yes, no])))
             }
             _ => None,
         }

@@ -205,7 +205,8 @@ impl Switches {
     /// can cross. This crosses a switch that a lane has all but reached, and says whether there was one.
     pub fn force(&mut self, field: &mut Field, lane: usize, margins: &[Margin]) -> bool {
         for ((guard, switch), margin) in field.leg.guards.iter().zip(&mut self.lanes[lane]).zip(margins) {
-            if guard.kind == Kind::Comparison && margin.rate < 0.0 && margin.size < JUMP * switch.largest {
+            let is_held = guard.kind == Kind::Comparison || (guard.kind == Kind::Corner && !guard.on_state);
+            if is_held && margin.rate < 0.0 && margin.size < JUMP * switch.largest {
                 switch.offset = switch.last.unwrap_or(0.0);
                 field.machine.set(guard.side)[lane] *= -1.0;
                 return true;

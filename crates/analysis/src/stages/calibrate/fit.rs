@@ -1,9 +1,11 @@
 //! How the best fit, and a band of other draws, meet the targets and the validation data.
 
 use epical_calibrate::Stream;
+use epical_calibrate::fit::Noise;
 use epical_calibrate::summary::{Summary, mean};
-use epical_calibrate::target::{Likelihood, Point};
+use epical_calibrate::target::Point;
 use epical_store::{Result, Table, push_row, significant};
+use epical_study::parts::NoiseModel;
 
 use super::problem::{Observed, Problem, Role};
 use crate::job::{AUDITED, Files, Findings, Gap, Runner, Stop};
@@ -24,6 +26,8 @@ struct SeriesFit {
     outputs: Vec<f64>,
     /// Where a new observation of each point would fall. Empty summaries without a likelihood.
     predicted: Vec<Summary>,
+    /// Its part of the loss, if it is fitted.
+    loss: Option<f64>,
 }
 
 /// A draw of the band that did not fail.
@@ -33,7 +37,7 @@ struct BandDraw<'a> {
 }
 
 /// What the draws predict for the point whose reading has this number.
-fn predict(likelihood: Likelihood, point: &Point, reading: usize, band: &[BandDraw], seed: u64) -> Summary {
+fn predict(likelihood: &Noise, point: &Point, reading: usize, band: &[BandDraw], seed: u64) -> Summary {
     let noise = Stream::new(seed).branch(u64::MAX).branch(reading as u64);
     let observe = |(number, draw): (u64, &BandDraw)| {
         likelihood.predict(point, draw.readings[reading], draw.row, noise.branch(number))
@@ -61,19 +65,22 @@ fn audit(problem: &Problem, runner: &Runner, best: &[f64], band: &[Vec<f64>]) ->
 }
 
 impl Fit {
-    /// `likelihoods` has one for each target, or is empty.
+    /// With `noise`, each row ends with what is estimated of it.
     pub fn compute(
         problem: &Problem,
         runner: &Runner,
         best: &[f64],
         band: &[Vec<f64>],
-        likelihoods: &[Option<Likelihood>],
+        noise: Option<&NoiseModel>,
         seed: u64,
     ) -> std::result::Result<Self, Stop> {
         let simulator = runner.simulator(&problem.at_all, &[])?;
-        audit(problem, runner, best, band)?;
-        let best = runner.require("the best fit", &*simulator, best.to_vec())?.values;
-        let responses = runner.evaluate("band", &*simulator, 0..band.len(), |draw| band[draw].clone())?;
+        let rows: Vec<Vec<f64>> = band.iter().map(|row| problem.fitted_part(row)).collect();
+        audit(problem, runner, &problem.fitted_part(best), &rows)?;
+        let (best_row, best) =
+            (best, runner.require("the best fit", &*simulator, problem.fitted_part(best))?.values);
+        let losses = noise.map(|noise| noise.observations.losses(best_row, &best));
+        let responses = runner.evaluate("band", &*simulator, 0..band.len(), |draw| rows[draw].clone())?;
         let mut draws = Vec::new();
         for (row, response) in band.iter().zip(responses) {
             draws.extend(response.map(|reply| BandDraw { row, readings: reply.values }));
@@ -83,14 +90,22 @@ impl Fit {
         let mut readings = 0..best.len();
         let mut series = Vec::new();
         for (number, observed) in problem.observed.iter().enumerate() {
-            let mut fit = SeriesFit { outputs: Vec::new(), predicted: Vec::new() };
+            let mut fit = SeriesFit { outputs: Vec::new(), predicted: Vec::new(), loss: None };
             for (point, reading) in observed.series.points.iter().zip(&mut readings) {
                 fit.outputs.push(best[reading]);
-                fit.predicted.push(match likelihoods.get(number) {
-                    Some(&Some(likelihood)) => predict(likelihood, point, reading, &draws, seed),
+                fit.predicted.push(match noise.and_then(|noise| noise.observations.noises.get(number)) {
+                    Some(Some(likelihood))
+                        if draws.first().is_some_and(|draw| draw.row.len() == best_row.len()) =>
+                    {
+                        predict(likelihood, point, reading, &draws, seed)
+                    }
                     _ => Summary::of([]),
                 });
             }
+            fit.loss = match &losses {
+                Some(losses) => losses.get(number).copied().flatten(),
+                None => observed.series.scale.map(|_| observed.series.loss(&fit.outputs)),
+            };
             series.push(fit);
         }
         let curve =
@@ -139,7 +154,7 @@ impl Fit {
         let mut validation = vec![cells!["validation (not fitted)", "source", "time", "value", "best fit"]];
         for (observed, fit) in problem.observed.iter().zip(&self.series) {
             if observed.role != Role::Validation {
-                targets.push(describe(observed, &fit.outputs));
+                targets.push(describe(observed, fit));
                 continue;
             }
             for (at, point) in observed.series.points.iter().enumerate() {
@@ -161,7 +176,7 @@ impl Fit {
 }
 
 /// The line of the summary for one target series.
-fn describe(Observed { role, series, .. }: &Observed, outputs: &[f64]) -> Vec<String> {
+fn describe(Observed { series, .. }: &Observed, SeriesFit { outputs, loss, .. }: &SeriesFit) -> Vec<String> {
     let (mut misses, mut sizes) = (Vec::new(), Vec::new());
     let (mut bounded, mut inside) = (0, 0);
     for (point, &output) in series.points.iter().zip(outputs) {
@@ -175,11 +190,7 @@ fn describe(Observed { role, series, .. }: &Observed, outputs: &[f64]) -> Vec<St
         }
     }
 
-    let loss = match (role, series.scale) {
-        (Role::Fitted, Some(_)) => format!("{:.2}", series.loss(outputs)),
-        (Role::Fitted, None) => "-".into(),
-        _ => "not fitted".into(),
-    };
+    let loss = loss.map_or("not fitted".into(), |loss| format!("{loss:.2}"));
     let miss = format!("{:.1}%", 100.0 * mean(&misses) / mean(&sizes));
     let within = if bounded > 0 { format!("{inside} of {bounded}") } else { "-".into() };
     cells![series.output, outputs.len(), loss, miss, within]

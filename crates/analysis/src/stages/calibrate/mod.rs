@@ -1,9 +1,13 @@
-//! `calibrate`: by random search and refinement, or by sequential Monte Carlo.
+//! `calibrate`: by a search for the optimum and a posterior around it, or by either alone.
 
 mod diagnostics;
 mod fit;
-mod problem;
+pub(super) mod likeliest;
+mod posterior;
+pub(super) mod problem;
 mod ranges;
+mod refine;
+mod scores;
 mod search;
 mod smc;
 
@@ -32,8 +36,9 @@ fn own_method(study: &Study) -> Method {
 }
 
 fn settings(study: &Study, overrides: &Overrides) -> Result<(Settings, Overrides)> {
-    if overrides.method.unwrap_or(own_method(study)) == Method::Search {
-        let settings = search::Settings::resolve(study, overrides)?;
+    let method = overrides.method.unwrap_or(own_method(study));
+    if method != Method::Smc {
+        let settings = search::Settings::resolve(study, method, overrides)?;
         let repeat = settings.as_overrides(overrides);
         return Ok((Settings::Search(settings), repeat));
     }
@@ -97,7 +102,7 @@ pub(super) fn current(study: &Study, context: &Context, stage: &str, seed: Optio
             );
             require_current(&finished, &study.hashes(Uses::Targets), &remedy)?;
             let Some(mut overrides) = job::recorded_overrides(folder, &finished) else { return Ok(finished) };
-            if overrides.method.unwrap_or(own_method(study)) != Method::Search {
+            if overrides.method.unwrap_or(own_method(study)) == Method::Smc {
                 (overrides.rule, overrides.no_refine) = (None, false);
             }
             let changed = changed_settings(study, &overrides, &finished)?;

@@ -9,7 +9,7 @@ use epical_study::{Method, Study};
 use indexmap::IndexMap;
 
 #[derive(Debug)]
-pub(super) struct Problem {
+pub(in crate::stages) struct Problem {
     pub fitted: Vec<Uncertain>,
     /// Every prior of the study, fitted or not.
     pub priors: Vec<Uncertain>,
@@ -20,7 +20,7 @@ pub(super) struct Problem {
     /// Gives them at every point of `observed`, and then along `curves`.
     pub at_all: Experiment,
     /// The targets, then the validation data.
-    pub observed: Vec<Observed>,
+    pub(super) observed: Vec<Observed>,
     /// The outputs and times that are drawn through the data.
     pub curves: Vec<(String, f64)>,
 }
@@ -66,7 +66,7 @@ impl Problem {
         let fitted = study.fitted(method)?;
         let at_targets = Experiment {
             varied: fitted.iter().map(|prior| prior.parameter).collect(),
-            probes: study.probes_for(&study.targets),
+            probes: study.target_probes(),
             ..study.experiment(&study.priors.base)
         };
 
@@ -82,7 +82,7 @@ impl Problem {
         }
 
         let mut at_all = at_targets.clone();
-        at_all.probes.extend(study.probes_for(&study.validation));
+        at_all.probes.extend(study.validation_probes());
         let last = at_all.probes.iter().map(|probe| probe.time).fold(f64::NEG_INFINITY, f64::max);
         let mut curves = Vec::new();
         for (output, name) in outputs {
@@ -108,6 +108,16 @@ impl Problem {
 
     pub fn names(&self) -> impl Iterator<Item = &String> + Clone {
         self.fitted.iter().map(|prior| &prior.row.name)
+    }
+
+    /// A draw without the estimated noise at its end.
+    pub fn fitted_part(&self, row: &[f64]) -> Vec<f64> {
+        row[..self.fitted.len()].to_vec()
+    }
+
+    /// The fitted parameters as the priors have them.
+    pub fn own_values(&self) -> Vec<f64> {
+        self.fitted.iter().map(|prior| prior.row.value).collect()
     }
 
     /// The columns of `best`.

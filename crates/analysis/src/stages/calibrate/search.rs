@@ -1,8 +1,9 @@
-//! Random search on z-scored least squares, and refinement of the best few draws.
+//! A random search, refinement of its best draws, and by default a posterior around the best fit.
 
-use epical_calibrate::search::{Refined, refine};
-use epical_calibrate::target::{Series, require_finite, split};
-use epical_calibrate::{Halt, Prior, Reduced, Response, Simulator, Stream};
+use epical_calibrate::fit::{Guide, Landscape, Optima};
+use epical_calibrate::search::Refined;
+use epical_calibrate::target::Series;
+use epical_calibrate::{Prior, Reduced, Simulator, Stream};
 use epical_store::{Result, Table, push_row, significant};
 use epical_study::parts::list;
 use epical_study::{Method, Rule, Study};
@@ -10,13 +11,22 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::fit::{BAND_DRAWS, Fit};
+use super::likeliest::{Likeliest, describe_starts};
+use super::posterior::{Sample, Sampling};
 use super::problem::Problem;
 use super::ranges::NewPriors;
+use super::refine::least_squares;
+use super::scores::{Scores, score};
 use crate::Overrides;
 use crate::job::{Files, Findings, Hashed, Runner, Stage, Stop, Tally, require_room};
 
 const USUAL_DRAWS: usize = 10_000;
 const USUAL_STARTS: usize = 4;
+/// Before a posterior, the search has only to find starts, and there are more of them.
+const DRAWS_FOR_STARTS: usize = 2_000;
+const STARTS_FOR_LIKELIHOOD: usize = 16;
+/// The posterior's draws, and the simulations for each: of a model file, and of an outside program.
+const POSTERIOR: [(usize, usize); 2] = [(2_000, 90), (200, 12)];
 /// With fewer accepted draws, their extremes say little about a range.
 const FEWEST_ACCEPTED: usize = 20;
 /// The share of draws accepted when no target has bounds.
@@ -35,6 +45,9 @@ pub(super) struct Settings {
     series: Hashed<Vec<Series>>,
     searched: Hashed<Vec<Prior>>,
     problem: Hashed<Problem>,
+    /// `None` for least squares.
+    likeliest: Hashed<Option<Likeliest>>,
+    sampling: Hashed<Option<Sampling>>,
 }
 
 /// Which draws give the new ranges.
@@ -54,64 +67,37 @@ pub(super) struct Results {
     accepted: Vec<usize>,
     searched: Refined,
     refined: Option<Refined>,
+    optima: Option<Optima>,
+    /// The best fit, with any noise that is estimated.
+    best: Refined,
+    sample: Option<Sample>,
     fit: Fit,
     priors: NewPriors,
 }
 
-/// For each draw, its loss and then the position of each series that rejects it.
-struct Scores(Vec<Response>);
-
-fn score(series: &[Series], outputs: &[f64]) -> std::result::Result<Vec<f64>, String> {
-    require_finite(series, outputs)?;
-    let loss: f64 = split(series, outputs).map(|(series, outputs)| series.loss(outputs)).sum();
-    if !loss.is_finite() {
-        return Err("not finite: the loss is too large to hold".into());
-    }
-    let mut score = vec![loss];
-    for (at, (series, outputs)) in split(series, outputs).enumerate() {
-        if !series.accepts(outputs) {
-            score.push(at as f64);
-        }
-    }
-    Ok(score)
-}
-
-impl Scores {
-    fn loss(&self, draw: usize) -> Option<f64> {
-        self.0[draw].as_ref().ok().map(|reply| reply.values[0])
-    }
-
-    fn is_within_bounds(&self, draw: usize) -> bool {
-        self.0[draw].as_ref().is_ok_and(|reply| reply.values.len() == 1)
-    }
-
-    fn rejected_by(&self, series: usize) -> usize {
-        self.0.iter().flatten().filter(|reply| reply.values[1..].contains(&(series as f64))).count()
-    }
-
-    /// The draws with the least loss, best first.
-    fn best(&self, count: usize) -> Vec<usize> {
-        let mut scored: Vec<(f64, usize)> =
-            (0..self.0.len()).filter_map(|draw| Some((self.loss(draw)?, draw))).collect();
-        let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
-        if count < scored.len() {
-            scored.select_nth_unstable_by(count, order);
-            scored.truncate(count);
-        }
-        scored.sort_unstable_by(order);
-        scored.into_iter().map(|(_, draw)| draw).collect()
-    }
-}
-
 impl Settings {
-    pub fn resolve(study: &Study, overrides: &Overrides) -> Result<Self> {
+    pub fn resolve(study: &Study, method: Method, overrides: &Overrides) -> Result<Self> {
         let section = study.file.calibrate.clone().unwrap_or_default();
-        let problem = Problem::new(study, Method::Search)?;
-        let draws = overrides.checked_draws()?.or(section.draws).unwrap_or(USUAL_DRAWS);
+        let problem = Problem::new(study, method)?;
+        let (seed, is_program) = (study.seed(overrides.seed), study.model.is_none());
+        let likeliest =
+            study.fits_by_likelihood(method).then(|| Likeliest::new(study, &problem.fitted)).transpose()?;
+        let sampling = match likeliest.as_ref().filter(|_| method == Method::Posterior) {
+            Some(likeliest) => {
+                let draws = study.file.smc.draws.unwrap_or(POSTERIOR[usize::from(is_program)].0);
+                let priors = study.posterior_priors(&problem.fitted)?;
+                Some(Sampling::new(study, draws, seed, priors, likeliest.noise.clone())?)
+            }
+            None => None,
+        };
+        let usual_draws = if sampling.is_some() { DRAWS_FOR_STARTS } else { USUAL_DRAWS };
+        let usual_starts =
+            if likeliest.is_some() && !is_program { STARTS_FOR_LIKELIHOOD } else { USUAL_STARTS };
+        let draws = overrides.checked_draws()?.or(section.draws).unwrap_or(usual_draws);
         require_room(draws, 4)?;
 
         let rule = overrides.rule.unwrap_or(section.rule);
-        let series = study.judged(rule)?;
+        let series = study.judged(method, rule)?;
         let accept = if series.iter().any(|series| !series.limits.is_empty()) {
             Accept::WithinBounds
         } else if section.accept.is_some() {
@@ -120,15 +106,17 @@ impl Settings {
             Accept::BestShare
         };
         Ok(Self {
-            method: Method::Search,
+            method,
             draws,
-            seed: study.seed(overrides.seed),
+            seed,
             rule,
             accept,
-            refined_draws: if overrides.no_refine { 0 } else { section.refine.unwrap_or(USUAL_STARTS) },
+            refined_draws: if overrides.no_refine { 0 } else { section.refine.unwrap_or(usual_starts) },
             series: Hashed(series),
             searched: Hashed(study.search_priors(&problem.fitted)?),
             problem: Hashed(problem),
+            likeliest: Hashed(likeliest),
+            sampling: Hashed(sampling),
         })
     }
 
@@ -158,25 +146,30 @@ impl Settings {
         accepted
     }
 
-    /// The best that refinement reaches from these draws.
-    fn refine(
+    /// Where refinement starts: the best draws, and the priors' own values.
+    fn starts(&self, scores: &Scores) -> Vec<Vec<f64>> {
+        let mut starts: Vec<Vec<f64>> =
+            scores.best(self.refined_draws).into_iter().map(|draw| self.row(draw)).collect();
+        starts.extend((self.refined_draws > 0).then(|| self.problem.own_values()));
+        starts
+    }
+
+    /// Samples the posterior, starting from the shape that it has about the optima.
+    fn sample(
         &self,
         runner: &Runner,
-        simulator: &dyn Simulator,
-        starts: &[usize],
-    ) -> std::result::Result<Option<Refined>, Halt> {
-        let residuals = Reduced(simulator, |_: &[f64], outputs: &[f64]| {
-            require_finite(&self.series, outputs)?;
-            Ok(split(&self.series, outputs).flat_map(|(series, outputs)| series.residuals(outputs)).collect())
-        });
-        let _task = runner.task("refine", None);
-        let journaled = runner.journaled("refine", &residuals);
-        let ranges: Vec<(f64, f64)> = self.searched.iter().map(|prior| (prior.min, prior.max)).collect();
-
-        let from = |&draw: &usize| refine(&journaled, &ranges, &self.row(draw));
-        let refined: Vec<Option<Refined>> =
-            starts.par_iter().map(from).collect::<std::result::Result<_, _>>()?;
-        Ok(refined.into_iter().flatten().min_by(|a, b| a.loss.total_cmp(&b.loss)))
+        at_targets: &dyn Simulator,
+        optima: Option<&Optima>,
+        best: &[f64],
+    ) -> std::result::Result<Option<Sample>, Stop> {
+        let (Some(likeliest), Some(sampling)) = (&*self.likeliest, &*self.sampling) else { return Ok(None) };
+        let guide = likeliest.with_landscape(runner, at_targets, |landscape| {
+            let unrefined = Optima { ends: landscape.starts(&[best.to_vec()])?, starts: 1 };
+            let posterior = Landscape { priors: &sampling.priors, is_posterior: true, ..landscape };
+            Guide::new(&posterior, optima.unwrap_or(&unrefined))
+        })?;
+        let budget = POSTERIOR[usize::from(likeliest.is_program)].1;
+        Ok(Some(sampling.pool(sampling.run(runner, at_targets, Some((&guide, budget)))?)))
     }
 
     /// The least and the greatest value of each parameter in these draws.
@@ -244,34 +237,56 @@ impl Stage for Settings {
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let simulator = runner.tried_simulator(&self.problem.at_targets, &[])?;
-        let scored = Reduced(&*simulator, |_: &[f64], outputs: &[f64]| score(&self.series, outputs));
+        let noise = self.likeliest.as_ref().map(|likeliest| &likeliest.noise);
+        let scored =
+            Reduced(&*simulator, |row: &[f64], outputs: &[f64]| score(&self.series, noise, row, outputs));
         let scores = Scores(runner.evaluate("calibrate", &scored, 0..self.draws, |draw| self.row(draw))?);
         runner.gather()?;
         let tally = runner.require_some(Tally::of(&scores.0))?;
 
         let leader = scores.best(1)[0];
-        let searched = Refined { row: self.row(leader), loss: scores.loss(leader).unwrap_or(f64::NAN) };
-        let refined = self.refine(runner, &*simulator, &scores.best(self.refined_draws))?;
+        let mut searched = Refined { row: self.row(leader), loss: scores.loss(leader).unwrap_or(f64::NAN) };
+        let (starts, mut optima) = (self.starts(&scores), None);
+        let refined = match &*self.likeliest {
+            Some(likeliest) => {
+                searched.row = likeliest.completed(&*simulator, runner, searched.row)?;
+                optima = Some(likeliest.search(runner, &*simulator, &starts, self.seed)?)
+                    .filter(|optima| !optima.ends.is_empty());
+                optima
+                    .as_ref()
+                    .map(|optima| Refined { row: optima.ends[0].row.clone(), loss: optima.ends[0].loss })
+            }
+            None => least_squares(runner, &*simulator, &self.series, &self.searched, &starts)?,
+        };
         let refined =
             refined.map(|refined| if refined.loss <= searched.loss { refined } else { searched.clone() });
-        let best = &refined.as_ref().unwrap_or(&searched).row;
+        let best = refined.as_ref().unwrap_or(&searched).clone();
+        let sample = self.sample(runner, &*simulator, optima.as_ref(), &best.row)?;
 
         let accepted = self.accepted(&scores);
-        let ranges = (accepted.len() >= FEWEST_ACCEPTED).then(|| self.extremes(&accepted));
-        let band: Vec<Vec<f64>> = accepted.iter().take(BAND_DRAWS).map(|&draw| self.row(draw)).collect();
-        let fit = Fit::compute(&self.problem, runner, best, &band, &[], self.seed)?;
-        let priors = NewPriors::new(&self.problem, best, ranges.as_deref());
-        Ok(Results { scores, tally, accepted, searched, refined, fit, priors })
+        let (ranges, band) = match &sample {
+            Some(sample) => (Some(sample.intervals()), sample.band()),
+            None => (
+                (accepted.len() >= FEWEST_ACCEPTED).then(|| self.extremes(&accepted)),
+                accepted.iter().take(BAND_DRAWS).map(|&draw| self.row(draw)).collect(),
+            ),
+        };
+        let fit = Fit::compute(&self.problem, runner, &best.row, &band, noise, self.seed)?;
+        let priors = NewPriors::new(&self.problem, &best.row, ranges.as_deref());
+        Ok(Results { scores, tally, accepted, searched, refined, optima, best, sample, fit, priors })
     }
 
     fn tables(&self, results: &Results, files: &mut Files) -> Result<()> {
         let mut best = self.problem.best_table();
-        push_row!(best, "search", results.searched.loss; results.searched.row.iter().copied());
+        push_row!(best, "search", results.searched.loss; self.problem.fitted_part(&results.searched.row));
         if let Some(refined) = &results.refined {
-            push_row!(best, "refined", refined.loss; refined.row.iter().copied());
+            push_row!(best, "refined", refined.loss; self.problem.fitted_part(&refined.row));
         }
         files.table("best", &best)?;
         self.write_draws(results, files)?;
+        if let Some((sampling, sample)) = self.sampling.as_ref().zip(results.sample.as_ref()) {
+            sampling.tables(&self.problem, sample, files)?;
+        }
         results.fit.tables(&self.problem, files)?;
         results.priors.write(&self.problem, files)?;
         files.table("ranges", &results.priors.ranges_table(&self.searched))
@@ -290,8 +305,15 @@ impl Stage for Settings {
         };
         findings.say(format!("  Loss: {} from the search{after}.", significant(results.searched.loss, 4)));
 
+        if let Some(likeliest) = &*self.likeliest {
+            likeliest.findings(&results.best.row, results.best.loss, findings);
+        }
+        if let Some(optima) = &results.optima {
+            describe_starts(optima, findings);
+        }
+
         let (accepted, rule) = (results.accepted.len(), self.rule_in_words());
-        if self.accept != Accept::None {
+        if self.accept != Accept::None && results.sample.is_none() {
             findings.say(format!(
                 "  Accepted: {accepted} ({:.2}%), {rule}.",
                 100.0 * accepted as f64 / draws as f64
@@ -306,5 +328,16 @@ impl Stage for Settings {
         results.fit.findings(&self.problem, findings);
         results.priors.findings(findings);
         results.priors.ranges_findings(&self.searched, findings);
+        if let Some((sampling, sample)) = self.sampling.as_ref().zip(results.sample.as_ref()) {
+            findings.say("");
+            findings.record("repeats", sampling.repeats);
+            sampling.findings(&self.problem, sample, findings);
+            if self.likeliest.as_ref().is_some_and(|likeliest| likeliest.is_program) {
+                findings.note(
+                    "an outside program gets a small posterior that leans on its shape at the best fit, so the intervals \
+                     are rough and may miss a distant second peak; raise `draws` under [smc] if time allows",
+                );
+            }
+        }
     }
 }

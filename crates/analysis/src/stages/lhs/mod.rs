@@ -1,6 +1,7 @@
 //! `lhs`: a Latin hypercube over the priors, through every scenario.
 
 mod findings;
+mod misses;
 mod tables;
 
 use epical_calibrate::{Design, Reduced};
@@ -32,6 +33,7 @@ struct Settings {
     vary_from: VaryFrom,
     sampler: Hashed<Sampler>,
     readout: Hashed<Readout>,
+    check: Hashed<Option<misses::Check>>,
     /// The source of the published impacts, and a remark on them.
     published: [String; 2],
     impacts: Hashed<Vec<Impact>>,
@@ -43,6 +45,8 @@ struct Results {
     best: Draw,
     draws: Draws,
     tally: Tally,
+    /// The share of draws that miss the targets, after a calibration.
+    misses: Option<f64>,
 }
 
 /// Samples the uncertain parameters by Latin hypercube, after calibrating if that is due. Looks at
@@ -78,10 +82,12 @@ fn resolve(study: &Study, context: &Context, overrides: &Overrides) -> Result<(R
 
     let mut request = Request::new("lhs", study, Uses::Scenarios)?;
     let basis = Basis::new(study, context, overrides, &mut request)?;
-    let own_fitted = if basis.calibration.is_some() { section.fitted } else { Fitted::Ranges };
+    let own_fitted = basis.own_fitted(study);
     let fitted = overrides.fitted.unwrap_or(own_fitted);
     let sampler = Sampler::new(study, context, &basis, fitted)?;
     let experiment = basis.experiment(study, sampler.parameters());
+    let noise = basis.calibration.as_ref().and_then(|_| study.noise_at(&basis.priors.base).ok());
+    let check = misses::Check::new(study, &experiment, noise);
     let readout = Readout::new(study, experiment).in_scenarios(&scenarios).with_series(study);
 
     let repeat = Overrides {
@@ -109,6 +115,7 @@ fn resolve(study: &Study, context: &Context, overrides: &Overrides) -> Result<(R
         vary_from: section.vary_from,
         sampler: Hashed(sampler),
         readout: Hashed(readout),
+        check: Hashed(check),
         published: [study.file.published.source.clone(), study.file.published.note.clone()],
         impacts: Hashed(study.published.outcomes.clone()),
     };
@@ -137,7 +144,8 @@ impl Stage for Settings {
         let mut audited = vec![readout.base_row()];
         audited.extend(draws.worth_auditing(&readout.headline, AUDITED - 1).into_iter().map(row));
         runner.audit_readout(readout, &audited)?;
-        Ok(Results { best: Draw::new(shape, &best.values), tally, draws, design })
+        let misses = self.check.as_ref().map(|check| check.run(runner, self.draws, row)).transpose()?;
+        Ok(Results { best: Draw::new(shape, &best.values), tally, draws, design, misses })
     }
 
     fn tables(&self, results: &Results, files: &mut Files) -> Result<()> {
@@ -146,5 +154,8 @@ impl Stage for Settings {
 
     fn findings(&self, results: &Results, findings: &mut Findings) {
         findings::describe(self, results, findings);
+        if let Some(share) = results.misses {
+            misses::describe(share, self.fitted == Fitted::Posterior, findings);
+        }
     }
 }

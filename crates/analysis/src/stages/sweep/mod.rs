@@ -4,8 +4,8 @@ mod tables;
 
 use epical_calibrate::{Design, Halt, Reduced, Response, Simulator, simulate_all};
 use epical_store::{Error, Result, refuse};
+use epical_study::Study;
 use epical_study::parts::{Point, Sweep, Uses, position};
-use epical_study::{Fitted, Study};
 use serde::Serialize;
 
 use super::basis::Basis;
@@ -79,7 +79,7 @@ pub fn sweep(study: &Study, context: &Context, overrides: &Overrides) -> Result<
     let mut request = Request::new("sweep", study, Uses::Scenarios)?;
     let basis = Basis::new(study, context, overrides, &mut request)?;
     let sampler = if most_draws > 0 {
-        Sampler::new(study, context, &basis, Fitted::Ranges)?
+        Sampler::new(study, context, &basis, basis.own_fitted(study))?
     } else {
         Sampler::default()
     };

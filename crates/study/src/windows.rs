@@ -1,0 +1,100 @@
+//! The stretches over which an output that is `accumulated between observations` adds up.
+//!
+//! A target's stretch begins at the one before, even if that is marked as missing. Validation points
+//! cut it only where they are plainly held out of one even series.
+
+use epical_model::Accumulation;
+use epical_sim::Probe;
+
+use crate::study::Study;
+use crate::targets::Data;
+use crate::times::{distinct, tidy};
+
+/// Months differ in length by about this much.
+const EVEN: f64 = 1.15;
+/// A stretch this many times as long as most looks like a row left out.
+const GAP: f64 = 1.5;
+
+fn times_in(all: &[Data], output: usize) -> Vec<f64> {
+    let own = all.iter().filter(|data| data.output == output);
+    distinct(
+        own.flat_map(|data| data.rows.iter().map(|row| row.time).chain(data.missing.iter().copied()))
+            .collect(),
+    )
+}
+
+/// In order of length.
+fn lengths(times: &[f64]) -> Vec<f64> {
+    let mut lengths: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    lengths.sort_by(f64::total_cmp);
+    lengths
+}
+
+#[doc(hidden)]
+impl Study {
+    fn adds_up_between(&self, output: usize) -> bool {
+        self.outputs[output].accumulation == Some(Accumulation::BetweenObservations)
+    }
+
+    /// The times at which an output is observed: its targets', or else the study's.
+    pub fn observed_at(&self, output: usize) -> Vec<f64> {
+        let (targets, validation) = (times_in(&self.targets, output), times_in(&self.validation, output));
+        let mut all = distinct([&targets[..], &validation].concat());
+        if let Some(&last) = targets.last().filter(|_| self.adds_up_between(output)) {
+            let fitted: Vec<f64> = all.iter().copied().filter(|&time| time <= last).collect();
+            let lengths = lengths(&[&[self.file.time.start], &fitted[..]].concat());
+            if lengths[lengths.len() - 1] > EVEN * lengths[0] {
+                all.retain(|time| *time > last || targets.contains(time));
+            }
+        }
+        if all.is_empty() { self.times.clone() } else { all }
+    }
+
+    /// How to read a validation point. Those that fall among the targets' stretches have their own.
+    pub(crate) fn validation_probe(&self, output: usize, time: f64) -> Option<Probe> {
+        let (own, edges) = (times_in(&self.validation, output), self.observed_at(output));
+        if !self.adds_up_between(output) || own.iter().all(|time| edges.contains(time)) {
+            return self.probe(output, time);
+        }
+        let start = self.file.time.start;
+        let since = match own.iter().position(|&observed| observed == time)? {
+            0 if own.len() > 1 => tidy(time - (own[1] - time)).max(start),
+            0 => edges.into_iter().rfind(|&edge| edge < time).unwrap_or(start),
+            at => own[at - 1],
+        };
+        Some(Probe { scenario: 0, output, since: Some(since), time })
+    }
+
+    pub(crate) fn warn_of_uneven_stretches(&mut self) {
+        let start = self.file.time.start;
+        let mut warnings = indexmap::IndexSet::new();
+        for data in
+            self.targets.iter().chain(&self.validation).filter(|data| self.adds_up_between(data.output))
+        {
+            let (name, edges) = (&data.series.output, self.observed_at(data.output));
+            let [first, second, ..] = edges[..] else { continue };
+            if !(0.5..=2.0).contains(&((first - start) / (second - first))) {
+                warnings.insert(format!(
+                    "the first observation of {name} covers {}, from the start, and the next only {}; \
+                     for equal periods use `accumulated over`",
+                    tidy(first - start),
+                    tidy(second - first)
+                ));
+            }
+            let lengths = lengths(&edges);
+            let usual = lengths[(lengths.len() - 1) / 2];
+            if let Some(gap) = edges.windows(2).find(|pair| pair[1] - pair[0] > GAP * usual) {
+                warnings.insert(format!(
+                    "the observation of {name} at {} covers {}, and most cover {}; if a period is missing, give it \
+                     a row with NA, or use `accumulated over`",
+                    gap[1],
+                    tidy(gap[1] - gap[0]),
+                    tidy(usual)
+                ));
+            }
+        }
+        for text in warnings {
+            self.warn(text);
+        }
+    }
+}
