@@ -37,11 +37,9 @@ const AUDIT_FLOOR: f64 = 1e-232;
 /// How often, in one moment, events and the switches that they turn may answer one another.
 const MOST_RETURNS: usize = 20;
 /// A lane is tested for stiffness after this many attempts, and then ever less often.
-const FIRST_STIFFNESS_TEST: usize = 300;
+const FIRST_STIFFNESS_TEST: usize = 100;
 /// With fewer steps to go than this, the explicit method finishes before the implicit one is ready.
-const STEPS_WORTH_SAVING: f64 = 2_000.0;
-/// The same along a switch, where the implicit method's Jacobian is that of one side and its steps are short.
-const WHILE_SLIDING: f64 = 500_000.0;
+const STEPS_WORTH_SAVING: f64 = 400.0;
 
 struct Course<'a, 'l, 'r> {
     solver: &'a Solver,
@@ -461,8 +459,7 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
                 control.attempts + FIRST_STIFFNESS_TEST.max(control.attempts / 4);
             let steps_left = (leg.end - control.time) / control.wish;
             if self.step.length[lane] * response > shift
-                && steps_left
-                    > if self.field.sliders[lane].is_empty() { STEPS_WORTH_SAVING } else { WHILE_SLIDING }
+                && steps_left > STEPS_WORTH_SAVING
                 && self.solver.linearised().is_some_and(|linearised| steps_left > linearised.break_even)
             {
                 self.turn_implicit(lane);

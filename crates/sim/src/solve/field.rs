@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::lanes::{Machine, PerLane};
+use crate::lanes::{Block, Machine, PerLane};
 use crate::leg::Leg;
 use crate::tape::{Slot, Tape};
 
@@ -140,6 +140,54 @@ impl<'a, 'l> Field<'a, 'l> {
                 self.machine.set(slot)[lane] = self.blend(&snapshots, entry, lane);
             }
         }
+    }
+
+    /// For each lane's first slider, its second and so on: its upper side's slopes less its lower side's.
+    pub fn jumps(&mut self) -> Vec<Block> {
+        let (leg, lanes) = (self.leg, self.sliders.len());
+        let slots: Vec<Slot> = (0..leg.layout.size).map(|entry| leg.layout.slope(entry)).collect();
+        let snapshots = self.on_each_side(&slots, |machine| machine.run_slopes(&leg.slopes, true));
+        let jump = |upper: &Snapshot| {
+            let mut jump = Block::new(slots.len(), lanes);
+            for (entry, (upper, lower)) in upper.iter().zip(&snapshots[0]).enumerate() {
+                (0..lanes).for_each(|lane| jump.row_mut(entry)[lane] = upper[lane] - lower[lane]);
+            }
+            jump
+        };
+        snapshots[1..].iter().map(jump).collect()
+    }
+
+    /// How much each guard changes when the states change by this. The machine's slopes are lost.
+    pub fn moves_of_guards(&mut self, change: &Block) -> Vec<PerLane> {
+        let leg = self.leg;
+        let [still, moving] = [false, true].map(|moves| {
+            for entry in 0..leg.layout.size {
+                let slope = self.machine.set(leg.layout.slope(entry));
+                if moves { slope.copy_from_slice(change.row(entry)) } else { slope.fill(0.0) }
+            }
+            self.machine.run(&leg.tapes.rates);
+            leg.guards.iter().map(|guard| self.machine.per_lane(guard.rate)).collect::<Snapshot>()
+        });
+        let less =
+            |(moving, still): (&PerLane, &PerLane)| std::array::from_fn(|lane| moving[lane] - still[lane]);
+        moving.iter().zip(&still).map(less).collect()
+    }
+
+    /// Sets the sides of `machine` as [`Self::on_each_side`] does at this turn, and returns the turn's
+    /// weight in the blend.
+    pub fn take_sides(&self, machine: &mut Machine, turn: usize) -> PerLane {
+        let mut weights = PerLane::default();
+        for (lane, sliders) in self.sliders.iter().enumerate() {
+            for (number, slider) in sliders.iter().enumerate() {
+                machine.set(self.leg.guards[slider.guard].side)[lane] =
+                    slider.sides[usize::from(number + 1 == turn)];
+            }
+            weights[lane] = match turn {
+                0 => 1.0 - sliders.iter().map(|slider| slider.share).sum::<f64>(),
+                _ => sliders.get(turn - 1).map_or(0.0, |slider| slider.share),
+            };
+        }
+        weights
     }
 
     /// The values of some formulas whose switches are held, blended in the lanes that slide.

@@ -3,6 +3,7 @@
 mod dormand_prince;
 mod pair;
 mod rosenbrock;
+mod slides;
 
 pub(super) use dormand_prince::DormandPrince;
 pub(super) use pair::Pair;

@@ -2,6 +2,7 @@
 //! of Hairer and Wanner, Solving ODEs II, section IV.7. Both have order 4, an embedded method of
 //! order 3, and their own cubic through the step.
 
+use super::slides::Slides;
 use super::{Method, set_stage_time};
 use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Step, combine, eliminate};
 use crate::leg::Leg;
@@ -118,9 +119,9 @@ pub(in crate::solve) struct Rosenbrock<'a> {
 }
 
 /// A derivative is infinite where a root is taken of 0. The error estimate covers for leaving it out.
-fn copy_finite(to: &mut [f64], from: &[f64], sign: f64) {
-    for (to, from) in to.iter_mut().zip(from) {
-        *to = if from.is_finite() { sign * from } else { 0.0 };
+fn add_finite(to: &mut [f64], from: &[f64], weights: PerLane) {
+    for ((to, from), weight) in to.iter_mut().zip(from).zip(weights) {
+        *to += if from.is_finite() { weight * from } else { 0.0 };
     }
 }
 
@@ -145,23 +146,37 @@ impl<'a> Rosenbrock<'a> {
         }
     }
 
-    /// Factors `I / (γ h) - J` at the states of `from`.
-    fn factor(&mut self, from: &Machine, step: &Step) {
+    /// Factors `I / (γ h) - J` at the field's states. Along a switch, J is the blend of its two sides'.
+    fn factor(&mut self, field: &Field, step: &Step) {
         let Linearised { tape, entries, drifts, solve, common, .. } = self.linearised;
-        self.machine.memory.copy_rows(&from.memory, *common);
-        self.machine.run(tape);
-
+        self.machine.memory.copy_rows(&field.machine.memory, *common);
         self.system.clear();
-        for (&home, &slot) in solve.homes.iter().zip(entries) {
-            copy_finite(self.system.row_mut(home), self.machine.get(slot), -1.0);
+        self.drift.clear();
+        for turn in 0..=field.sliders.iter().map(Vec::len).max().unwrap_or(0) {
+            let weights = field.take_sides(&mut self.machine, turn);
+            self.machine.run(tape);
+            for (&home, &slot) in solve.homes.iter().zip(entries) {
+                add_finite(self.system.row_mut(home), self.machine.get(slot), weights.map(|weight| -weight));
+            }
+            for (entry, &slot) in drifts.iter().enumerate() {
+                add_finite(self.drift.row_mut(entry), self.machine.get(slot), weights);
+            }
         }
-        for (entry, &slot) in drifts.iter().enumerate() {
-            copy_finite(self.drift.row_mut(entry), self.machine.get(slot), 1.0);
+        for entry in 0..drifts.len() {
             for (diagonal, length) in self.system.row_mut(step.size + entry).iter_mut().zip(step.length) {
                 *diagonal += 1.0 / (GAMMA * length);
             }
         }
-        eliminate(from.isa, &mut self.system, &solve.factor);
+        eliminate(field.machine.isa, &mut self.system, &solve.factor);
+    }
+
+    fn slides(&mut self, field: &mut Field, size: usize) -> Slides {
+        let isa = field.machine.isa;
+        Slides::new(field, |side| {
+            self.system.copy_rows(side, size);
+            eliminate(isa, &mut self.system, &self.linearised.solve.substitute);
+            side.copy_rows(&self.system, size);
+        })
     }
 
     /// Makes the step's slopes those of the method's own cubic. The true ones magnify its error by the fast rates.
@@ -191,6 +206,7 @@ impl Method for Rosenbrock<'_> {
     fn attempt(&mut self, field: &mut Field, step: &mut Step) {
         let (tableau, isa, size, ones) = (self.tableau, field.machine.isa, step.size, [1.0; MOST_LANES]);
         let last_state = [tableau.states[3], &[1.0]].concat();
+        let mut slides = None;
         for stage in 0..6 {
             let (weights, time): (&[f64], f64) = match stage {
                 0 => (&[], 0.0),
@@ -202,19 +218,31 @@ impl Method for Rosenbrock<'_> {
             state.push((ones, &step.start));
             combine(isa, &mut field.machine.memory, size, &state);
             set_stage_time(field.machine, step, time);
-            if stage == 0 {
-                self.factor(field.machine, step);
-            }
             field.evaluate();
             field.machine.copy_slopes(&mut self.slopes);
+            if stage == 0 {
+                self.factor(field, step);
+                slides = field.slides().then(|| self.slides(field, size));
+            }
 
             let weights = if stage == 0 { &[] } else { tableau.sides[stage - 1] };
             let mut side = terms(weights, &self.stages, step.length.map(f64::recip));
             side.push((ones, &self.slopes));
+            let wanted = slides.as_ref().map(|_| {
+                combine(isa, &mut self.system, size, &side);
+                let (rates, time) = (field.moves_of_guards(&self.system), step.scaled(GAMMA));
+                rates
+                    .iter()
+                    .map(|rate| std::array::from_fn(|lane| rate[lane] * time[lane]))
+                    .collect::<Vec<PerLane>>()
+            });
             side.extend(tableau.drift.get(stage).map(|&weight| (step.scaled(weight), &self.drift)));
             combine(isa, &mut self.system, size, &side);
             eliminate(isa, &mut self.system, &self.linearised.solve.substitute);
             self.stages[stage].copy_rows(&self.system, size);
+            if let Some((slides, wanted)) = slides.as_ref().zip(wanted) {
+                slides.correct(field, &mut self.stages[stage], &wanted);
+            }
         }
 
         combine(isa, &mut step.end, size, &[(ones, &field.machine.memory), (ones, &self.stages[5])]);
