@@ -13,10 +13,10 @@ fn blocks(page: &str) -> Vec<(String, String)> {
         .collect()
 }
 
-#[test]
-fn the_tutorial_works_as_written() {
+/// Writes a page's files, and runs its commands.
+fn follow(page: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    for (info, body) in blocks("docs/tutorial.md") {
+    for (info, body) in blocks(page) {
         match info.split_once(" file=") {
             Some((_, path)) => sandbox.write(path, &body),
             None if info == "sh" => {
@@ -25,7 +25,21 @@ fn the_tutorial_works_as_written() {
             None => {}
         }
     }
-    has(&sandbox.read("runs/flu/report.html"), "Sobol");
+    sandbox
+}
+
+#[test]
+fn the_tutorial_works_as_written() {
+    has(&follow("docs/tutorial.md").read("runs/flu/report.html"), "Sobol");
+}
+
+#[test]
+fn the_interval_in_the_second_tutorial_holds_the_truth() {
+    let sandbox = follow("docs/intervals.md");
+    let summary = sandbox.table("runs/outbreak/lhs/summary");
+    let (lower, upper) = (summary.values("lower")[0], summary.values("upper")[0]);
+    assert!(lower < 25_557.0 && 25_557.0 < upper && upper - lower < 8_000.0, "{lower} to {upper}");
+    has(&sandbox.read("runs/outbreak/report.html"), "Profile likelihoods");
 }
 
 #[test]

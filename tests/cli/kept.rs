@@ -92,7 +92,8 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
     assert!(!sandbox.run("report .").contains("left out"));
     sandbox.run("export . --to csv");
     assert_eq!(sandbox.read("csv/lhs/draws.csv").lines().count(), 21);
-    let page = sandbox.read("report.html");
+    let (page, old) = (sandbox.read("report.html"), sandbox.table("lhs/summary"));
+    has(&sandbox.run("lhs lhs/inputs/school.toml --out . --draws 20"), "using the calibrated priors");
     let commands = page
         .split("<pre>")
         .nth(1)
@@ -103,15 +104,24 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
         .replace("&#x2f;", "/")
         .replace("&#x27;", "'");
     assert_eq!(commands.lines().count(), 8);
+    // Its search ignored the likelihood that its study names. This is the manual's way back to those numbers.
+    for stage in ["simulate", "calibrate", "lhs", "prcc", "sweep", "sobol", "morris"] {
+        for file in std::fs::read_dir(sandbox.path(&format!("{stage}/inputs"))).unwrap().flatten() {
+            let text = std::fs::read_to_string(file.path()).unwrap();
+            let is_noise = |line: &&str| line.starts_with("likelihood") || line.contains("dispersion");
+            let kept: String =
+                text.lines().filter(|line| !is_noise(line)).map(|line| format!("{line}\n")).collect();
+            std::fs::write(file.path(), kept).unwrap();
+        }
+    }
     commands.lines().for_each(|line| drop(sandbox.run(line.strip_prefix("epical ").unwrap())));
-    let [old, new] = ["lhs/summary", "repeat/lhs/summary"].map(|path| sandbox.table(path));
+    let new = sandbox.table("repeat/lhs/summary");
     assert_eq!(old.height(), new.height());
     for (old, new) in old.rows().zip(new.rows()) {
         // Format 1 took a peak from daily readings, which fall a little short of the true one.
         let slack = if old.text("outcome") == "peak_in_bed" { 3e-2 } else { 1e-2 };
         near(new.number("median"), old.number("median"), slack * old.number("median").abs());
     }
-    has(&sandbox.run("lhs lhs/inputs/school.toml --out . --draws 20"), "using the calibrated priors");
     sandbox.edit("lhs/manifest.json", "\"format_version\": 1", "\"format_version\": 999");
     has(&sandbox.exits(2, "report ."), "use a newer epical");
 }

@@ -3,6 +3,7 @@
 mod bayes;
 mod docs;
 mod events;
+mod fits;
 mod kept;
 mod meaning;
 mod mistakes;

@@ -168,3 +168,10 @@ impl Draws {
         Summary::of(self.series.slice(s![.., key.scenario, key.output, key.time]).iter().copied())
     }
 }
+
+/// Whether an outcome's values differ by no more than the solver's error, the largest that an audit saw, could.
+pub(crate) fn is_mere_error(values: &[f64], error: f64) -> bool {
+    let (least, most) =
+        epical_calibrate::summary::extent(values.iter().copied().filter(|value| value.is_finite()));
+    most - least <= 5.0 * error
+}

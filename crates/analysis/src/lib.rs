@@ -41,6 +41,7 @@ pub use stages::calibrate::calibrate;
 pub use stages::global::{morris, sobol};
 pub use stages::lhs::lhs;
 pub use stages::prcc::{prcc, prcc_of_table};
+pub use stages::profile::profile;
 pub use stages::simulate::simulate;
 pub use stages::sweep::sweep;
 pub use stages::{merge, run};

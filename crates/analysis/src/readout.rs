@@ -13,6 +13,8 @@ use crate::job::Gap;
 const LEAST_EFFECT: f64 = 0.01;
 /// And a point of a series as at least this share of the largest in it.
 const LEAST_POINT: f64 = 1e-3;
+/// The share of a result that the rounding of a whole solution can come to.
+const ROUNDING: f64 = 1e-13;
 
 /// An experiment with its probes, and the names along each axis of its results.
 #[derive(Clone, Debug)]
@@ -190,6 +192,23 @@ impl Readout {
             );
         }
         gap
+    }
+
+    /// The solver's error in each of one draw's outcomes, rounding included, given the same readings.
+    pub fn errors(&self, usual: &[f64], reference: &[f64]) -> Vec<f64> {
+        let pairs = self.outcomes_of(usual).into_iter().zip(self.outcomes_of(reference));
+        let mut errors = Vec::new();
+        for ((outcome, [_, compared]), (found, exact)) in
+            self.outcomes.iter().cycle().zip(&self.sources).zip(pairs)
+        {
+            let size = if outcome.comparison == Comparison::Percent {
+                100.0
+            } else {
+                self.measure(compared, reference)
+            };
+            errors.push((found - exact).abs() + ROUNDING * size.abs());
+        }
+        errors
     }
 
     pub fn outcome_names(&self) -> impl Iterator<Item = &String> {

@@ -36,6 +36,8 @@ pub enum Command {
     Sweep(Sweep),
     /// Share out the variance of each outcome: first-order and total Sobol indices
     Sobol(Global),
+    /// Find which fitted parameters the data determine, by profile likelihood
+    Profile(Profile),
     /// Screen the parameters by Morris's elementary effects
     Morris(Global),
     /// Write a Latin hypercube for a priors table, to run elsewhere
@@ -184,6 +186,17 @@ pub struct Calibrate {
     pub rule: Option<Rule>,
     #[command(flatten)]
     pub cluster: Cluster,
+}
+
+#[derive(Args)]
+pub struct Profile {
+    #[command(flatten)]
+    pub subject: Subject,
+    /// Seeds the search for the best fit [default: the study's]
+    #[arg(long)]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub threads: Threads,
 }
 
 #[derive(ValueEnum, Clone, Copy)]

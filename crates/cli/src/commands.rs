@@ -45,6 +45,12 @@ pub fn dispatch(command: Command) -> Result<()> {
             overrides.grid = args.grid;
             stage(analysis::sweep, &args.subject, &args.cluster, &overrides)
         }
+        Command::Profile(args) => {
+            use_threads(args.threads);
+            let (study, mut overrides) = (open(&args.subject)?, Overrides::default());
+            overrides.seed = args.seed;
+            analysis::profile(&study, &context(&args.subject, study.name())?, &overrides)
+        }
         Command::Sobol(args) => global(analysis::sobol, args),
         Command::Morris(args) => global(analysis::morris, args),
         Command::Prcc(args) => prcc(args),

@@ -1,6 +1,6 @@
 //! The stages of a run folder that belong together, and people's words for what is in them.
 
-use epical_store::{About, Label, Manifest, Result, RunFolder, STAGES, Table, refuse};
+use epical_store::{ALL_STAGES, About, Label, Manifest, Result, RunFolder, Table, refuse};
 use indexmap::IndexMap;
 
 pub(crate) struct Run<'f> {
@@ -13,7 +13,7 @@ pub(crate) struct Run<'f> {
 impl<'f> Run<'f> {
     pub fn open(folder: &'f RunFolder) -> Result<Self> {
         let mut found = IndexMap::new();
-        for stage in STAGES {
+        for &stage in ALL_STAGES {
             found.extend(folder.manifest(stage)?.map(|manifest| (stage, manifest)));
         }
         // The latest work decides what the run is, but a quick `simulate` does not overrule a calibration.

@@ -24,7 +24,7 @@ pub use error::{Error, Result, did_you_mean};
 pub use folder::journal::Journal;
 pub use folder::manifest::{About, FORMAT, Label, Manifest, Note, digest};
 pub use folder::stage::Stage;
-pub use folder::{RunFolder, STAGES, write_whole};
+pub use folder::{ALL_STAGES, RunFolder, STAGES, write_whole};
 pub use parquet::ParquetWriter;
 pub use sheet::{Censored, DateOrder, Decimal, Percent, ReadOptions, Sheet, read_file, read_text};
 pub use table::{Column, Row, Table, Value, significant};

@@ -1,12 +1,16 @@
 //! The rows of a priors table, as typed. Whether a prior can exist is decided elsewhere.
 
-use crate::sheet::split_interval;
+use crate::sheet::{key, split_interval};
 use crate::{Percent, Result, Sheet, Table, push_row, refuse};
 
 pub const COLUMNS: [&str; 14] = [
     "name", "value", "min", "max", "range", "family", "sd", "group", "fitted", "symbol", "label", "unit",
     "basis", "source",
 ];
+/// Other titles that are read.
+const FURTHER: [&str; 7] = ["parameter", "distribution", "se", "lower", "upper", "ci_lower", "ci_upper"];
+/// A central 95% interval is this many standard deviations wide.
+const INTERVAL_WIDTH: f64 = 2.0 * 1.959_963_984_540_054;
 /// Text that is kept and passed on.
 const REMARKS: [&str; 5] = ["symbol", "label", "unit", "basis", "source"];
 
@@ -40,6 +44,71 @@ impl PriorRow {
     }
 }
 
+/// The columns in which papers state a spread.
+struct Stated {
+    se: Option<usize>,
+    interval: [Option<usize>; 2],
+}
+
+/// The ends of a family that takes a spread.
+fn support(family: Option<&str>) -> Option<[f64; 2]> {
+    match family.map_or("normal".into(), |name| name.to_lowercase().replace(['-', '_', ' '], "")).as_str() {
+        "normal" => Some([f64::NEG_INFINITY, f64::INFINITY]),
+        "gamma" | "lognormal" => Some([0.0, f64::INFINITY]),
+        "beta" => Some([0.0, 1.0]),
+        _ => None,
+    }
+}
+
+impl Stated {
+    fn new(sheet: &Sheet) -> Result<Self> {
+        let interval = [sheet.find_any(["lower", "ci_lower"])?, sheet.find_any(["upper", "ci_upper"])?];
+        Ok(Self { se: sheet.find("se")?, interval })
+    }
+
+    fn columns(&self) -> impl Iterator<Item = usize> {
+        [self.se, self.interval[0], self.interval[1]].into_iter().flatten()
+    }
+
+    /// The standard deviation that a row's `se` or 95% interval stands for.
+    fn sd(&self, sheet: &Sheet, row: usize, value: f64) -> Result<Option<f64>> {
+        let number = |column: Option<usize>| column.map_or(Ok(None), |column| sheet.number(row, column));
+        match (number(self.se)?, number(self.interval[0])?, number(self.interval[1])?) {
+            (Some(se), ..) => Ok(Some(se)),
+            (None, None, None) => Ok(None),
+            (None, Some(lower), Some(upper)) if (lower..=upper).contains(&value) => {
+                Ok(Some((upper - lower) / INTERVAL_WIDTH))
+            }
+            _ => refuse!(
+                "{}: a 95% interval needs a lower and an upper end, with the value between them",
+                sheet.place(row)
+            ),
+        }
+    }
+}
+
+/// What a table holds that [`read`] makes no use of, in words.
+pub fn unused(sheet: &Sheet) -> Result<Vec<String>> {
+    let is_read = |title: &&String| COLUMNS.iter().chain(&FURTHER).any(|known| key(known) == key(title));
+    let mut notes = Vec::new();
+    for title in sheet.header.iter().filter(|title| !title.is_empty() && !is_read(title)) {
+        notes.push(format!("{}: the column `{title}` is not used", sheet.name));
+    }
+    let (stated, family, sd) =
+        (Stated::new(sheet)?, sheet.find_any(["family", "distribution"])?, sheet.find("sd")?);
+    for row in 0..sheet.height() {
+        let has = |column: Option<usize>| sheet.optional_text(row, column).is_some();
+        let takes_it = support(sheet.optional_text(row, family).as_deref()).is_some() && !has(sd);
+        if !takes_it && stated.columns().any(|column| has(Some(column))) {
+            notes.push(format!(
+                "{}: its `se` or interval is not used, since it has an `sd` or its family takes none",
+                sheet.place(row)
+            ));
+        }
+    }
+    Ok(notes)
+}
+
 pub fn read(sheet: &Sheet) -> Result<Vec<PriorRow>> {
     sheet.check_spelling(&COLUMNS)?;
     let name = sheet.find_any(["name", "parameter"])?.map_or_else(|| sheet.column("name"), Ok)?;
@@ -47,15 +116,36 @@ pub fn read(sheet: &Sheet) -> Result<Vec<PriorRow>> {
     let (family, sd) = (sheet.find_any(["family", "distribution"])?, sheet.find("sd")?);
     let (group, fitted) = (sheet.find("group")?, sheet.find("fitted")?);
     let range = sheet.find("range")?;
+    let stated = Stated::new(sheet)?;
     let ends = match (range, sheet.find("min")?) {
-        (Some(range), None) => [range; 2],
-        _ => [sheet.column("min")?, sheet.column("max")?],
+        (Some(range), None) => Some([range; 2]),
+        (None, None) if stated.columns().next().is_some() && sheet.find("max")?.is_none() => None,
+        _ => Some([sheet.column("min")?, sheet.column("max")?]),
     };
     let remarks = REMARKS.iter().map(|title| sheet.find(title)).collect::<Result<Vec<_>>>()?;
     let read_row = |row: usize| {
-        let family = sheet.optional_text(row, family);
+        let mut family = sheet.optional_text(row, family);
         let value = sheet.finite(row, value)?;
+        let mut sd = sd.map_or(Ok(None), |sd| sheet.number(row, sd))?;
+        // With a spread as a paper states it, the range may be left to the family.
+        let mut open = None;
+        if let Some(support) = support(family.as_deref()).filter(|_| sd.is_none())
+            && let Some(spread) = stated.sd(sheet, row, value)?
+        {
+            (sd, open) = (Some(spread), Some(support));
+            family.get_or_insert_with(|| "normal".into());
+        }
         let end = |side: usize| {
+            let is_fixed = family.as_ref().is_some_and(|family| family.eq_ignore_ascii_case("fixed"));
+            let usual = open.map(|ends| ends[side]).or(is_fixed.then_some(value));
+            let Some(ends) = ends else {
+                return usual.ok_or_else(|| {
+                    crate::Error::Input(format!(
+                        "{}: this prior needs the columns `min` and `max`",
+                        sheet.place(row)
+                    ))
+                });
+            };
             let found = match sheet.optional_text(row, Some(ends[side])) {
                 Some(text) if ends[0] == ends[1] => split_interval(&text)
                     .ok_or_else(|| format!("`{text}` is not a range such as 0.2–0.4"))
@@ -63,8 +153,7 @@ pub fn read(sheet: &Sheet) -> Result<Vec<PriorRow>> {
                     .map_err(|cause| sheet.fault(row, ends[side], cause))?,
                 _ => sheet.number(row, ends[side])?,
             };
-            let is_fixed = family.as_ref().is_some_and(|family| family.eq_ignore_ascii_case("fixed"));
-            found.or(is_fixed.then_some(value)).ok_or_else(|| {
+            found.or(usual).ok_or_else(|| {
                 sheet.fault(
                     row,
                     ends[side],
@@ -86,7 +175,7 @@ pub fn read(sheet: &Sheet) -> Result<Vec<PriorRow>> {
             value,
             min: end(0)?,
             max: end(1)?,
-            sd: sd.map_or(Ok(None), |sd| sheet.number(row, sd))?,
+            sd,
             family,
             group: sheet.optional_text(row, group),
             fitted,

@@ -98,6 +98,7 @@ pub fn read_priors(
 ) -> Result<(Vec<PriorRow>, String)> {
     let (sheet, copy) = copies.sheet(&Location::on_disk(path), options, &COLUMNS, notes)?;
     let rows = epical_store::priors::read(&sheet)?;
+    notes.extend(epical_store::priors::unused(&sheet)?.into_iter().map(|text| Note { warning: false, text }));
     notes.extend(family_note(&rows));
     Ok((rows, copy))
 }
@@ -116,7 +117,9 @@ impl Study {
     pub(crate) fn load_priors(&mut self) -> Result<()> {
         let rows = match self.file.priors.clone() {
             Some(path) => {
-                epical_store::priors::read(&self.sheet(&path, &ReadOptions::default(), &COLUMNS)?)?
+                let sheet = self.sheet(&path, &ReadOptions::default(), &COLUMNS)?;
+                epical_store::priors::unused(&sheet)?.into_iter().for_each(|text| self.note(text));
+                epical_store::priors::read(&sheet)?
             }
             None => Vec::new(),
         };

@@ -1,5 +1,6 @@
 //! How a stage's computation reaches the model: in batches, through the journal, perhaps as a shard.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
@@ -44,10 +45,18 @@ impl<'a> Runner<'a> {
         self.simulators.audit(experiment, &[], rows, gap, &self.audit)
     }
 
-    /// The same for every outcome and series of a readout.
-    pub fn audit_readout(&self, readout: &Readout, rows: &[Vec<f64>]) -> Result<()> {
-        let gap = |usual: &[f64], reference: &[f64], rounding| readout.gap(usual, reference, rounding);
-        self.simulators.audit(&readout.experiment, &readout.watches, rows, gap, &self.audit)
+    /// The same for every outcome and series of a readout. Returns the largest error in each outcome
+    /// of each scenario.
+    pub fn audit_readout(&self, readout: &Readout, rows: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let largest = RefCell::new(vec![0.0_f64; readout.outcome_keys().len()]);
+        let gap = |usual: &[f64], reference: &[f64], rounding| {
+            for (largest, error) in largest.borrow_mut().iter_mut().zip(readout.errors(usual, reference)) {
+                *largest = largest.max(error);
+            }
+            readout.gap(usual, reference, rounding)
+        };
+        self.simulators.audit(&readout.experiment, &readout.watches, rows, gap, &self.audit)?;
+        Ok(largest.into_inner())
     }
 
     /// A simulator whose values are those of the experiment's probes, and then of the watches.

@@ -1,6 +1,7 @@
 //! `sobol` and `morris`: blocks of draws, of which only whole ones are used.
 
-use epical_calibrate::sensitivity::{self, is_constant};
+use epical_calibrate::sensitivity;
+use epical_calibrate::summary::mean;
 use epical_calibrate::{Reduced, Stream};
 use epical_store::{Error, Result, Table, push_row, refuse, significant};
 use epical_study::Study;
@@ -8,7 +9,7 @@ use epical_study::parts::{Groups, Uses, word_for};
 use serde::Serialize;
 
 use super::basis::Basis;
-use crate::draws::{Draws, OutcomeKey};
+use crate::draws::{Draws, OutcomeKey, is_mere_error};
 use crate::job::{self, AUDITED, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally, require_room};
 use crate::readout::Readout;
 use crate::text::{cells, columns};
@@ -16,6 +17,8 @@ use crate::{Context, Overrides};
 
 /// How many inputs a summary names for each outcome.
 const STRONGEST: usize = 3;
+/// There is a warning if this share of the draws carries most of the variance.
+const TAIL: f64 = 0.005;
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -88,6 +91,7 @@ struct Settings {
     scenario: String,
     /// Where the priors come from, in words.
     priors: String,
+    is_calibrated: bool,
     groups: Hashed<Groups>,
     readout: Hashed<Readout>,
 }
@@ -103,6 +107,16 @@ struct Analysed {
     whole_blocks: usize,
     /// For each group. Empty if the outcome is constant or too few blocks are whole.
     measures: Vec<Vec<f64>>,
+    /// How many draws are the furthest out, and their share of the variance.
+    in_tail: (usize, f64),
+}
+
+fn in_tail(values: &[f64]) -> (usize, f64) {
+    let centre = mean(values);
+    let mut squares: Vec<f64> = values.iter().map(|value| (value - centre).powi(2)).collect();
+    squares.sort_by(|a, b| b.total_cmp(a));
+    let count = (TAIL * values.len() as f64).ceil() as usize;
+    (count, squares[..count].iter().sum::<f64>() / squares.iter().sum::<f64>())
 }
 
 /// Shares out the variance of each outcome. Looks at `draws`, `seed`, `scenarios` and `priors`.
@@ -151,6 +165,7 @@ fn run(
         blocks,
         seed,
         scenario: scenario.name.clone(),
+        is_calibrated: basis.calibration.is_some(),
         priors: basis.source,
         groups: Hashed(groups),
         readout: Hashed(readout),
@@ -163,7 +178,7 @@ impl Settings {
         self.method.block_size(self.groups.names.len())
     }
 
-    fn analyse(&self, draws: &Draws, outcome: usize) -> Analysed {
+    fn analyse(&self, draws: &Draws, outcome: usize, error: f64) -> Analysed {
         let values = draws.outcome(OutcomeKey { scenario: 0, outcome }).to_vec();
         let mut blocks: Vec<Block> =
             values.chunks(self.block_size()).map(<[f64]>::to_vec).enumerate().collect();
@@ -171,9 +186,14 @@ impl Settings {
 
         let whole_blocks = blocks.len();
         let used: Vec<f64> = blocks.iter().flat_map(|(_, block)| block).copied().collect();
-        let varies = whole_blocks >= 2 && !is_constant(&used);
+        let varies = whole_blocks >= 2 && !is_mere_error(&used, error);
         let measures = if varies { self.method.analyse(blocks, Stream::new(self.seed)) } else { Vec::new() };
-        Analysed { name: self.readout.outcomes[outcome].name.clone(), whole_blocks, measures }
+        Analysed {
+            name: self.readout.outcomes[outcome].name.clone(),
+            whole_blocks,
+            measures,
+            in_tail: in_tail(&used),
+        }
     }
 }
 
@@ -193,10 +213,10 @@ impl Stage for Settings {
         let draws = Draws::new(readout.shape(), responses, 0);
         let audited: Vec<Vec<f64>> =
             draws.worth_auditing(&readout.headline, AUDITED).into_iter().map(row).collect();
-        runner.audit_readout(readout, &audited)?;
+        let errors = runner.audit_readout(readout, &audited)?;
 
         let outcomes: Vec<Analysed> =
-            readout.headline.iter().map(|&outcome| self.analyse(&draws, outcome)).collect();
+            readout.headline.iter().map(|&outcome| self.analyse(&draws, outcome, errors[outcome])).collect();
         if outcomes.iter().all(|outcome| outcome.measures.is_empty()) {
             let cause =
                 format!("no outcome varies over two or more whole blocks: of {} draws, {tally}", tally.total);
@@ -221,11 +241,22 @@ impl Stage for Settings {
         findings.tally(tally);
 
         let mut shown = Vec::new();
-        for Analysed { name, whole_blocks, measures } in outcomes {
+        for Analysed { name, whole_blocks, measures, in_tail: (few, share) } in outcomes {
             if measures.is_empty() {
-                let why = if *whole_blocks < 2 { "too few whole blocks are left" } else { "it is constant" };
+                let why = if *whole_blocks < 2 {
+                    "too few whole blocks are left"
+                } else {
+                    "it is constant, or varies only by the solver's error"
+                };
                 findings.warn(format!("{name} has no indices, since {why}"));
                 continue;
+            }
+            if *share > 0.5 {
+                findings.warn(format!(
+                    "{few} draw(s) carry {:.0}% of the variance of {name}, so its indices and their intervals cannot be \
+                     trusted; analyse its logarithm, narrow the priors, or use `prcc`",
+                    100.0 * share
+                ));
             }
             let mut ranked: Vec<(&String, f64)> =
                 self.groups.names.keys().zip(measures.iter().map(|row| row[0])).collect();
@@ -242,6 +273,9 @@ impl Stage for Settings {
                 "{dropped} of {blocks} blocks were dropped whole for a failed draw, so the results describe \
                  only the part of the priors where the model runs"
             ));
+        }
+        if self.is_calibrated {
+            findings.note("the inputs are treated as independent, each on its calibrated range, so the draws need not fit the data");
         }
         findings.record("dropped_blocks", dropped);
 

@@ -5,6 +5,7 @@ pub(crate) mod calibrate;
 pub(crate) mod global;
 pub(crate) mod lhs;
 pub(crate) mod prcc;
+pub(crate) mod profile;
 mod sampler;
 pub(crate) mod simulate;
 pub(crate) mod sweep;
@@ -12,7 +13,7 @@ pub(crate) mod sweep;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use epical_store::{Error, Manifest, Result, STAGES, refuse};
+use epical_store::{ALL_STAGES, Error, Manifest, Result, refuse};
 use epical_study::Study;
 
 use crate::context::Placement;
@@ -62,7 +63,7 @@ pub fn run(study: &Study, context: &Context, overrides: &Overrides) -> Result<()
 /// Joins the shards in a run folder into the results of one whole run, and removes them.
 pub fn merge(context: &Context) -> Result<()> {
     let mut merged = false;
-    for stage in STAGES {
+    for &stage in ALL_STAGES {
         let shards = shards::whole(stage, shards::finished(context, stage)?)?;
         if !shards.is_empty() {
             merge_stage(context, stage, &shards)?;

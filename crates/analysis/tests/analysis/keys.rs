@@ -62,7 +62,7 @@ percent = "points"
 [series.sick]
 sd = 30
 likelihood = "normal"
-width = 40
+width = "sd"
 [series.cases]
 width = "sd"
 [scenarios]
@@ -231,7 +231,7 @@ const EDITS: &[(&str, &str)] = &[
 /// These act only under `method = "smc"`.
 const SMC_EDITS: &[(&str, &str)] = &[
     ("likelihood = \"normal\"", "likelihood = \"negative-binomial\""),
-    ("width = 40", "width = 50"),
+    ("width = \"sd\"", "width = 50"),
     ("[smc]\ndraws = 40", "[smc]\ndraws = 44"),
     ("repeats = 2", "repeats = 3"),
     ("priors = \"table\"", "priors = \"search\""),

@@ -6,8 +6,10 @@ mod descent;
 mod guide;
 mod noise;
 mod optimum;
+mod profile;
 
 pub use descent::{Found, Landscape};
 pub use guide::Guide;
 pub use noise::{Noise, Observations, Power};
 pub use optimum::{Effort, Optima};
+pub use profile::Walk;

@@ -117,9 +117,10 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
         };
         sentences.push(match name {
             "calibrate" => calibration(run, stage)?,
+            "profile" => "Profile likelihoods gave 95% intervals, by the chi-squared threshold on one degree of freedom.".into(),
             "lhs" => sampling(run, stage),
             "prcc" => "Sensitivity was measured by partial rank correlation coefficients, with average ranks for ties, t tests, and 95% intervals from Fisher's transformation.".into(),
-            "sobol" => format!("Sobol indices were estimated by Saltelli's scheme from {}, with bootstrap intervals.", blocks()),
+            "sobol" => format!("Sobol indices were estimated by Saltelli's scheme on scrambled Sobol points, from {}, with bootstrap intervals.", blocks()),
             "morris" => format!("Morris's elementary effects were estimated on four levels from {}.", blocks()),
             _ => String::new(),
         });

@@ -4,6 +4,7 @@ mod findings;
 mod fit;
 mod methods;
 mod model;
+mod profile;
 mod published;
 mod sensitivity;
 mod sweeps;
@@ -17,9 +18,10 @@ use crate::run::Run;
 type Writer = fn(&Run, &mut Page) -> Result<()>;
 
 pub(crate) fn write(run: &Run, page: &mut Page) -> Result<()> {
-    let sections: [(&'static str, Writer); 8] = [
+    let sections: [(&'static str, Writer); 9] = [
         ("Findings", findings::write),
         ("Fit", fit::write),
+        ("What the data determine", profile::write),
         ("Uncertainty", uncertainty::write),
         ("Sensitivity", sensitivity::write),
         ("Sweeps", sweeps::write),

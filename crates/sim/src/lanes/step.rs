@@ -9,6 +9,12 @@ const LEAST: f64 = 1e-250;
 /// A state that ends a step this many times larger than it began has started from nothing.
 const FROM_NOTHING: f64 = 1e8;
 
+/// pulp's own `abs_f64s` calls a function that is never inlined, and so loses the vector instructions.
+#[inline(always)]
+fn size_of_each<S: pulp::Simd>(simd: S, values: S::f64s) -> S::f64s {
+    simd.and_f64s(simd.splat_f64s(f64::from_bits(u64::MAX >> 1)), values)
+}
+
 /// One step, with its own length in each lane.
 pub(crate) struct Step {
     /// How many entries there are.
@@ -84,8 +90,8 @@ impl Step {
             let zero = simd.splat_f64s(0.0);
             let [mut settled, mut fresh, mut fresh_size, mut lowest, mut undefined] = [zero; 5];
             for entry in 0..size {
-                let before = simd.add_f64s(simd.abs_f64s(start[entry]), floors[entry]);
-                let (after, error) = (simd.abs_f64s(end[entry]), simd.abs_f64s(error[entry]));
+                let before = simd.add_f64s(size_of_each(simd, start[entry]), floors[entry]);
+                let (after, error) = (size_of_each(simd, end[entry]), size_of_each(simd, error[entry]));
                 let scale = simd.add_f64s(simd.max_f64s(before, after), simd.splat_f64s(LEAST));
                 let relative = simd.div_f64s(error, scale);
                 // A sum, unlike a maximum, is spoilt by an undefined value.
@@ -186,7 +192,7 @@ impl Machine<'_> {
         let memory = &mut self.memory;
         vectorised!(self.isa, |simd: S, memory: &'a mut Block, step: &'a mut Step| -> () {
             for (input, end) in memory.vectors::<S>().iter_mut().zip(step.end.vectors::<S>()) {
-                let is_nothing = simd.less_than_f64s(simd.abs_f64s(*end), simd.splat_f64s(LEAST));
+                let is_nothing = simd.less_than_f64s(size_of_each(simd, *end), simd.splat_f64s(LEAST));
                 *end = simd.select_f64s(is_nothing, simd.splat_f64s(0.0), *end);
                 *input = *end;
             }

@@ -14,6 +14,9 @@ use crate::error::cannot;
 use crate::{Manifest, Result, Stage, Table, digest, refuse};
 
 /// The stages that hold results, each after any that it builds on.
+pub const ALL_STAGES: &[&str] =
+    &["simulate", "calibrate", "profile", "lhs", "prcc", "sweep", "sobol", "morris"];
+/// Those of the first release. Its length is part of its type, so later ones are in [`ALL_STAGES`] alone.
 pub const STAGES: [&str; 7] = ["simulate", "calibrate", "lhs", "prcc", "sweep", "sobol", "morris"];
 
 #[derive(Clone, Debug)]

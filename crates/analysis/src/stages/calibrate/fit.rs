@@ -46,7 +46,12 @@ fn predict(likelihood: &Noise, point: &Point, reading: usize, band: &[BandDraw],
 }
 
 /// Audits the outputs at the targets: in the best fit, the band's extremes of the first parameters, and others.
-fn audit(problem: &Problem, runner: &Runner, best: &[f64], band: &[Vec<f64>]) -> Result<()> {
+pub(in crate::stages) fn audit_at_targets(
+    problem: &Problem,
+    runner: &Runner,
+    best: &[f64],
+    band: &[Vec<f64>],
+) -> Result<()> {
     let mut rows = vec![best.to_vec()];
     for column in 0..best.len().min(2) {
         let order = |a: &&Vec<f64>, b: &&Vec<f64>| a[column].total_cmp(&b[column]);
@@ -76,7 +81,7 @@ impl Fit {
     ) -> std::result::Result<Self, Stop> {
         let simulator = runner.simulator(&problem.at_all, &[])?;
         let rows: Vec<Vec<f64>> = band.iter().map(|row| problem.fitted_part(row)).collect();
-        audit(problem, runner, &problem.fitted_part(best), &rows)?;
+        audit_at_targets(problem, runner, &problem.fitted_part(best), &rows)?;
         let (best_row, best) =
             (best, runner.require("the best fit", &*simulator, problem.fitted_part(best))?.values);
         let losses = noise.map(|noise| noise.observations.losses(best_row, &best));

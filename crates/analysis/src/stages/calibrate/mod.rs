@@ -15,6 +15,7 @@ use epical_store::{Manifest, Result, refuse};
 use epical_study::parts::{Uses, list};
 use epical_study::{Method, Study};
 
+pub(super) use self::fit::audit_at_targets;
 use crate::job::{self, Request, require_current};
 use crate::{Context, Overrides};
 

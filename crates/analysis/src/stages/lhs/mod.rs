@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::basis::Basis;
 use super::sampler::Sampler;
-use crate::draws::{Draw, Draws};
+use crate::draws::{Draw, Draws, is_mere_error};
 use crate::job::{self, AUDITED, Files, Findings, Hashed, Request, Runner, Stage, Stop, Tally};
 use crate::readout::Readout;
 use crate::{Context, Overrides, Silent};
@@ -47,6 +47,8 @@ struct Results {
     tally: Tally,
     /// The share of draws that miss the targets, after a calibration.
     misses: Option<f64>,
+    /// The scenario and name of each outcome that varies by no more than the solver's error.
+    flat: Vec<[String; 2]>,
 }
 
 /// Samples the uncertain parameters by Latin hypercube, after calibrating if that is due. Looks at
@@ -143,9 +145,18 @@ impl Stage for Settings {
         let draws = Draws::new(shape, responses, with_series);
         let mut audited = vec![readout.base_row()];
         audited.extend(draws.worth_auditing(&readout.headline, AUDITED - 1).into_iter().map(row));
-        runner.audit_readout(readout, &audited)?;
+        let errors = runner.audit_readout(readout, &audited)?;
+        let mut flat = Vec::new();
+        for (key, error) in readout.outcome_keys().into_iter().zip(errors) {
+            if is_mere_error(&draws.outcome(key).to_vec(), error) {
+                flat.push([
+                    readout.scenarios[key.scenario].clone(),
+                    readout.outcomes[key.outcome].name.clone(),
+                ]);
+            }
+        }
         let misses = self.check.as_ref().map(|check| check.run(runner, self.draws, row)).transpose()?;
-        Ok(Results { best: Draw::new(shape, &best.values), tally, draws, design, misses })
+        Ok(Results { best: Draw::new(shape, &best.values), tally, draws, design, misses, flat })
     }
 
     fn tables(&self, results: &Results, files: &mut Files) -> Result<()> {
@@ -154,6 +165,7 @@ impl Stage for Settings {
 
     fn findings(&self, results: &Results, findings: &mut Findings) {
         findings::describe(self, results, findings);
+        findings.record("constant_outcomes", &results.flat);
         if let Some(share) = results.misses {
             misses::describe(share, self.fitted == Fitted::Posterior, findings);
         }

@@ -128,9 +128,14 @@ impl Stored {
             inputs.insert(group, usable(parameters.values(&member)));
         }
         let rows: Vec<_> = results.rows().filter(|row| row.text("scenario") == settings.scenario).collect();
+        // Ranks would make much of differences that are only the solver's error.
+        let flat: Vec<[String; 2]> = lhs.get("constant_outcomes");
         let mut outcomes = Columns::new();
         for name in &settings.outcomes {
-            let values: Vec<f64> = rows.iter().map(|row| row.number(name)).collect();
+            let is_flat =
+                flat.iter().any(|[scenario, outcome]| *scenario == settings.scenario && outcome == name);
+            let values: Vec<f64> =
+                rows.iter().map(|row| if is_flat { 0.0 } else { row.number(name) }).collect();
             outcomes.insert(name.clone(), usable(&values));
         }
         Ok(Self {

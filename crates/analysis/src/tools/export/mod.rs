@@ -4,7 +4,7 @@ use std::path::Path;
 
 use epical_model::Model;
 use epical_sim::Equations;
-use epical_store::{Result, RunFolder, STAGES, Stage, Table, push_row, refuse};
+use epical_store::{ALL_STAGES, Result, RunFolder, Stage, Table, push_row, refuse};
 use epical_study::Study;
 
 use crate::Context;
@@ -14,7 +14,7 @@ use crate::job::{Request, commit};
 pub fn export_csv(results: &Path, context: &Context) -> Result<()> {
     let folder = RunFolder::new(results);
     let mut manifests = Vec::new();
-    for stage in STAGES {
+    for &stage in ALL_STAGES {
         manifests.extend(folder.manifest(stage)?);
     }
     if manifests.is_empty() {
