@@ -184,3 +184,21 @@ fn an_outcome_that_varies_by_solver_error_alone_is_constant_in_every_method() {
         assert_eq!(table.by("outcome").into_keys().collect::<Vec<_>>(), ["early"]);
     }
 }
+
+#[test]
+fn a_parameter_is_fitted_in_each_stratum_from_one_row_of_the_priors() {
+    let model = "dimension region = north, south, east
+        compartment X[region]
+        parameter rate[region]
+        initial X = 100
+        flow X -> out at rate
+        output n = X[north]
+        output s = X[south]
+        output e = X[east]";
+    let rest = "end = 1\n[[targets]]\nfile = 't.csv'\n[calibrate]\nrelative_sd = 0.05";
+    let sandbox = study(model, rest, &["rate,1,0.01,2", "rate[ east ],4,3,6"], "time,n,s,e\n1,50,25,2\n");
+    sandbox.run("run s.toml --out o");
+    for (name, left) in [("rate[north]", 0.5_f64), ("rate[south]", 0.25), ("rate[east]", 0.02)] {
+        right(best(&sandbox, name), -left.ln());
+    }
+}

@@ -145,7 +145,7 @@ pub(crate) enum Statement<'a> {
     Index(Vec<Name<'a>>, Name<'a>),
     Place(Place<'a>),
     Group(Name<'a>, Vec<Name<'a>>),
-    Parameter { name: Name<'a>, value: Option<f64>, lever: bool, label: Label },
+    Parameter { shape: Shape<'a>, value: Option<f64>, lever: bool, label: Label },
     Let(Shape<'a>, Expr<'a>),
     Function(Name<'a>, Vec<Name<'a>>, Expr<'a>),
     Table(Shape<'a>, Name<'a>),

@@ -141,7 +141,7 @@ impl<'a> Symbols<'a> {
                 Ok(())
             }
             Statement::Place(place) => self.define(place.shape.name, Symbol::Place(position)),
-            Statement::Parameter { name, .. }
+            Statement::Parameter { shape: Shape { name, .. }, .. }
             | Statement::Series { name, .. }
             | Statement::Let(Shape { name, .. }, _)
             | Statement::Table(Shape { name, .. }, _) => self.define(*name, Symbol::Value(position)),

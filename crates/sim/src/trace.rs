@@ -182,7 +182,8 @@ impl Trace {
     /// The time and size of the deepest trough under `deep` between two values of 1 or more. One from
     /// which it jumps, as when cases are imported, does not count.
     pub fn trough(&self, deep: f64) -> Option<(f64, f64)> {
-        let (mut deepest, mut present): (Option<(f64, f64)>, Option<(f64, f64)>) = (None, None);
+        let mut deepest: Option<(f64, f64)> = None;
+        let mut present: Option<(f64, f64)> = None;
         let (mut has_begun, mut before) = (false, f64::INFINITY);
         for piece in &self.0 {
             let value = piece.values[3];

@@ -124,6 +124,7 @@ impl Study {
             None => Vec::new(),
         };
         self.notes.extend(family_note(&rows));
+        let rows = self.for_each_stratum(&rows);
         self.add_parameters_beyond_the_model(&rows);
         self.held = self.held_values()?;
 
@@ -138,7 +139,11 @@ impl Study {
         for row in &rows {
             let Ok(parameter) = self.parameter(&row.name) else { continue };
             let label = &mut self.parameters[parameter].label;
-            label.text = row.label().unwrap_or(&label.text).clone();
+            if let Some(text) = row.label() {
+                let is_shared = rows.iter().filter(|other| other.place == row.place).count() > 1;
+                let strata = row.name.find('[').filter(|_| is_shared).map(|at| &row.name[at..]);
+                label.text = strata.map_or(text.clone(), |strata| format!("{text} {strata}"));
+            }
             label.unit = row.unit().or(label.unit.as_ref()).cloned();
 
             let held = self.held.iter().rfind(|held| held.0 == parameter);
@@ -147,6 +152,26 @@ impl Study {
             }
         }
         Ok(())
+    }
+
+    /// A row for a parameter that has strata stands for each that has no row of its own.
+    fn for_each_stratum(&self, rows: &[PriorRow]) -> Vec<PriorRow> {
+        let listed: Vec<usize> = rows.iter().filter_map(|row| self.parameter(&row.name).ok()).collect();
+        let mut all = Vec::new();
+        for row in rows {
+            let is_stratum =
+                |name: &str| name.split_once('[').is_some_and(|(own, _)| own.eq_ignore_ascii_case(&row.name));
+            let strata: Vec<usize> =
+                (0..self.parameters.len()).filter(|&at| is_stratum(&self.parameters[at].name)).collect();
+            if strata.is_empty() || self.parameter(&row.name).is_ok() {
+                all.push(row.clone());
+                continue;
+            }
+            for at in strata.into_iter().filter(|at| !listed.contains(at)) {
+                all.push_mut(row.clone()).name.clone_from(&self.parameters[at].name);
+            }
+        }
+        all
     }
 
     /// A program's parameters are whatever the study gives values for, and those in `[parameters]`
@@ -189,7 +214,7 @@ impl Study {
     /// The study's base values, with these rows in place of its priors.
     pub fn priors_from(&self, rows: &[PriorRow]) -> Result<Priors> {
         let find = |name: &str| self.parameter(name).map(|at| (at, self.parameters[at].name.clone()));
-        let mut uncertain = check_priors(rows, find)?;
+        let mut uncertain = check_priors(&self.for_each_stratum(rows), find)?;
 
         let mut base = self.priors.base.clone();
         for prior in &uncertain {

@@ -105,7 +105,10 @@ pub fn position<'n>(name: &str, what: &str, names: impl Iterator<Item = &'n Stri
     if let Some(exact) = names.clone().position(|known| known == name) {
         return Ok(exact);
     }
-    let mut alike = names.clone().enumerate().filter(|(_, known)| known.eq_ignore_ascii_case(name));
+    let mut alike = names
+        .clone()
+        .enumerate()
+        .filter(|(_, known)| known.replace(' ', "").eq_ignore_ascii_case(&name.replace(' ', "")));
     match (alike.next(), alike.next()) {
         (Some((only, _)), None) => Ok(only),
         _ => Err(format!("`{name}` is not {what}{}", did_you_mean(name, names))),

@@ -74,7 +74,7 @@ impl Stage for Settings {
 
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let simulator = runner.tried_simulator(&self.problem.at_targets, &[])?;
-        let optima = self.likeliest.search(runner, &*simulator, &self.starts, self.seed)?;
+        let optima = self.likeliest.search(runner, &self.problem.at_targets, &self.starts, self.seed)?;
         let Some(best) = optima.ends.into_iter().next() else {
             return Err(
                 Error::Failed("the data have no likelihood at the calibration's best fit".into()).into()

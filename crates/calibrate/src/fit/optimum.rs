@@ -59,6 +59,19 @@ impl Optima {
         Ok(optima)
     }
 
+    /// Finishes, on the true landscape, what was found on a rough one. `None` if that was misleading:
+    /// the best end has another loss here, or one of `rows` is better as it stands.
+    pub fn confirmed(mut self, landscape: &Landscape, rows: &[Vec<f64>]) -> Result<Option<Self>, Halt> {
+        let Some(rough) = self.ends.first() else { return Ok(None) };
+        let again = landscape.starts_at(vec![rough.point.clone()])?.pop();
+        let Some(start) = again.filter(|start| (start.loss - rough.loss).abs() < SAME_LOSS) else {
+            return Ok(None);
+        };
+        self.ends[0] = landscape.descend(start, FULL_ROUNDS)?;
+        let is_best = landscape.starts(rows)?.iter().all(|start| start.loss >= self.ends[0].loss);
+        Ok(is_best.then_some(self))
+    }
+
     /// How many descents ended at the best loss.
     pub fn agreeing(&self) -> usize {
         self.ends.iter().filter(|end| end.loss < self.ends[0].loss + SAME_LOSS).count()

@@ -91,9 +91,10 @@ pub(crate) fn expand<'a>(
         }
         let grid = match statement {
             Statement::Place(place) => expander.grid(&place.shape.axes)?,
-            Statement::Let(shape, _) | Statement::Table(shape, _) | Statement::Output { shape, .. } => {
-                expander.grid(&shape.axes)?
-            }
+            Statement::Let(shape, _)
+            | Statement::Table(shape, _)
+            | Statement::Parameter { shape, .. }
+            | Statement::Output { shape, .. } => expander.grid(&shape.axes)?,
             _ => Grid::default(),
         };
         expander.grids.push(Rc::new(grid));
@@ -149,9 +150,10 @@ impl<'s, 'a> Expander<'s, 'a> {
     fn shape(&self, position: usize) -> Option<&'s Shape<'a>> {
         match &self.statements[position] {
             Statement::Place(place) => Some(&place.shape),
-            Statement::Let(shape, _) | Statement::Table(shape, _) | Statement::Output { shape, .. } => {
-                Some(shape)
-            }
+            Statement::Let(shape, _)
+            | Statement::Table(shape, _)
+            | Statement::Parameter { shape, .. }
+            | Statement::Output { shape, .. } => Some(shape),
             _ => None,
         }
     }
@@ -198,17 +200,25 @@ impl<'s, 'a> Expander<'s, 'a> {
     /// Statements that depend on no others.
     fn declare(&mut self, position: usize, files: &mut dyn Files) -> Result<()> {
         let values = match &self.statements[position] {
-            Statement::Parameter { name, value, lever, label } => {
-                let node = self.model.graph.add(Node::Parameter(self.model.parameters.len()));
-                let (value, lever, label) = (*value, *lever, label.clone());
-                self.model.parameters.push(Parameter {
-                    name: name.text.into(),
-                    value,
-                    lever,
-                    label,
-                    span: name.span,
-                });
-                vec![node]
+            Statement::Parameter { shape, value, lever, label } => {
+                let (count, mut nodes) = (self.grids[position].size(), Vec::new());
+                self.spend(count, shape.name.span)?;
+                for cell in (0..count).map(|at| Cell { place: position, at }) {
+                    let (mut label, strata) = (label.clone(), self.strata_names(cell).join(", "));
+                    if let Some(text) = label.text.as_mut().filter(|_| !strata.is_empty()) {
+                        *text += &format!(" ({strata})");
+                    }
+                    nodes.push(self.model.graph.add(Node::Parameter(self.model.parameters.len())));
+                    let name = self.describe(cell);
+                    self.model.parameters.push(Parameter {
+                        name,
+                        value: *value,
+                        lever: *lever,
+                        label,
+                        span: shape.name.span,
+                    });
+                }
+                nodes
             }
             Statement::Table(_, file) => self.table(position, *file, files)?,
             Statement::Series { file, column, steps, .. } => {

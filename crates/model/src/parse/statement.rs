@@ -110,13 +110,9 @@ impl<'a> Parser<'a> {
     }
 
     fn parameter(&mut self, lever: bool) -> Result<Statement<'a>> {
-        let name = self.name()?;
-        if self.peek().text == "[" {
-            fail!(self.peek().span, "a parameter is one number";
-                "declare one for each stratum, and join them: `let {}[hiv] = {{neg: a, pos: b}}`", name.text);
-        }
+        let shape = self.shape()?;
         let value = if self.eat("=") { Some(self.fraction()?) } else { lever.then_some(0.0) };
-        Ok(Statement::Parameter { name, value, lever, label: self.label()? })
+        Ok(Statement::Parameter { shape, value, lever, label: self.label()? })
     }
 
     /// A number with an optional sign and divisor, such as `1/55`.

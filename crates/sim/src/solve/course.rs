@@ -112,19 +112,12 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
         let mut step = Step::new(leg.layout.size, lanes);
         step.start.copy_rows(&machine.memory, leg.layout.size);
         let mut controls = Vec::new();
-        for lane in 0..lanes {
+        for (lane, &population) in populations[..lanes].iter().enumerate() {
             let breaks = leg.breaks.iter().map(|&slot| machine.get(slot)[lane]).collect();
-            controls.push(Control::new(
-                leg.start,
-                leg.end,
-                breaks,
-                leg.tolerance.relative,
-                populations[lane],
-            ));
+            controls.push(Control::new(leg.start, leg.end, breaks, leg.tolerance.relative, population));
             let least = if solver.audit { AUDIT_FLOOR } else { 0.0 };
             for entry in 0..if leg.tolerance.floor > 0.0 || solver.audit { leg.equations.states } else { 0 } {
-                let size =
-                    if entry < leg.equations.people { populations[lane] } else { populations[lane].min(1.0) };
+                let size = if entry < leg.equations.people { population } else { population.min(1.0) };
                 step.floors.row_mut(entry)[lane] = (leg.tolerance.floor * size).max(least);
             }
         }

@@ -1,17 +1,21 @@
 //! The fit of greatest likelihood, as `calibrate` and `profile` look for it.
 
 use epical_calibrate::fit::{Effort, Landscape, Optima};
-use epical_calibrate::{Halt, Prior, Reduced, Simulator, Stream};
+use epical_calibrate::{Prior, Reduced, Simulator, Stream};
+use epical_sim::Experiment;
 use epical_store::{Result, significant};
 use epical_study::Study;
 use epical_study::parts::{NoiseModel, Uncertain};
 
-use crate::job::{Findings, Runner};
+use crate::job::{Findings, Runner, Stop};
 use crate::simulator::Translated;
 
 const THOROUGH: Effort = Effort { brood: 16, generations: 10 };
 /// An outside program may take seconds for one draw.
 const SPARING: Effort = Effort { brood: 0, generations: 0 };
+/// Far from the optimum, most of a solution's steps follow compartments that have all but emptied. So
+/// descents first go with this share of the population as the solver's floor.
+const ROUGH_FLOOR: f64 = 1e-10;
 /// With fewer points than this to spare, estimated noise says more of its prior than of the data.
 const FEWEST_SPARE_POINTS: usize = 3;
 
@@ -66,18 +70,33 @@ impl Likeliest {
     pub fn search(
         &self,
         runner: &Runner,
-        at_targets: &dyn Simulator,
+        at_targets: &Experiment,
         starts: &[Vec<f64>],
         seed: u64,
-    ) -> std::result::Result<Optima, Halt> {
+    ) -> std::result::Result<Optima, Stop> {
         let _task = runner.task("refine", None);
         let guess: Vec<f64> = self.noise.estimated.iter().map(|one| one.prior.quantile(0.7)).collect();
         let starts: Vec<Vec<f64>> = starts.iter().map(|row| [&row[..], &guess].concat()).collect();
         let effort = if self.is_program { SPARING } else { THOROUGH };
         let stream = Stream::new(seed).branch(u64::MAX - 1);
-        self.with_landscape(runner, at_targets, |landscape| {
-            Optima::search(&landscape, &starts, effort, stream)
-        })
+        let search = |simulator: &dyn Simulator| {
+            self.with_landscape(runner, simulator, |landscape| {
+                Optima::search(&landscape, &starts, effort, stream)
+            })
+        };
+
+        let exact = runner.simulator(at_targets, &[])?;
+        if !self.is_program {
+            let mut rough = at_targets.clone();
+            rough.tolerance.floor = rough.tolerance.floor.max(ROUGH_FLOOR);
+            let optima = search(&*runner.simulator(&rough, &[])?)?;
+            if let Some(optima) =
+                self.with_landscape(runner, &*exact, |landscape| optima.confirmed(&landscape, &starts))?
+            {
+                return Ok(optima);
+            }
+        }
+        Ok(search(&*exact)?)
     }
 
     /// The whole draw that goes with these fitted values, with noise that roughly suits them.

@@ -20,15 +20,15 @@ use crate::job::{self, Request, require_current};
 use crate::{Context, Overrides};
 
 enum Settings {
-    Search(search::Settings),
-    Smc(smc::Settings),
+    Search(Box<search::Settings>),
+    Smc(Box<smc::Settings>),
 }
 
 /// Fits the model to its targets. Looks at `method`, `draws`, `seed`, `rule` and `no_refine`.
 pub fn calibrate(study: &Study, context: &Context, overrides: &Overrides) -> Result<()> {
     match resolve(study, overrides)? {
-        (request, Settings::Search(settings)) => job::run(study, context, request, &settings),
-        (request, Settings::Smc(settings)) => job::run(study, context, request, &settings),
+        (request, Settings::Search(settings)) => job::run(study, context, request, &*settings),
+        (request, Settings::Smc(settings)) => job::run(study, context, request, &*settings),
     }
 }
 
@@ -41,14 +41,14 @@ fn settings(study: &Study, overrides: &Overrides) -> Result<(Settings, Overrides
     if method != Method::Smc {
         let settings = search::Settings::resolve(study, method, overrides)?;
         let repeat = settings.as_overrides(overrides);
-        return Ok((Settings::Search(settings), repeat));
+        return Ok((Settings::Search(Box::new(settings)), repeat));
     }
     if overrides.no_refine || overrides.rule.is_some() {
         refuse!("--no-refine and --rule belong to --method search");
     }
     let settings = smc::Settings::resolve(study, overrides)?;
     let repeat = settings.as_overrides();
-    Ok((Settings::Smc(settings), repeat))
+    Ok((Settings::Smc(Box::new(settings)), repeat))
 }
 
 fn resolve(study: &Study, overrides: &Overrides) -> Result<(Request, Settings)> {

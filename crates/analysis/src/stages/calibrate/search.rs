@@ -250,7 +250,7 @@ impl Stage for Settings {
         let refined = match &*self.likeliest {
             Some(likeliest) => {
                 searched.row = likeliest.completed(&*simulator, runner, searched.row)?;
-                optima = Some(likeliest.search(runner, &*simulator, &starts, self.seed)?)
+                optima = Some(likeliest.search(runner, &self.problem.at_targets, &starts, self.seed)?)
                     .filter(|optima| !optima.ends.is_empty());
                 optima
                     .as_ref()
