@@ -67,6 +67,12 @@ fn a_profile_says_when_only_a_product_is_determined() {
         &sandbox.run("profile s.toml --out o"),
         "the data do not determine these, so their ranges decide them: a, b",
     );
+
+    // Here the range of b alone sets both ends for a.
+    sandbox.edit("p.csv", "a,1,0.5,4", "a,1,0.01,40");
+    sandbox.edit("p.csv", "b,1,0.5,4", "b,1,0.5,2");
+    has(&sandbox.run("calibrate s.toml --out p"), "AIC");
+    has(&sandbox.run("profile s.toml --out p"), "decide them: a, b");
 }
 
 #[test]
@@ -201,4 +207,44 @@ fn a_parameter_is_fitted_in_each_stratum_from_one_row_of_the_priors() {
     for (name, left) in [("rate[north]", 0.5_f64), ("rate[south]", 0.25), ("rate[east]", 0.02)] {
         right(best(&sandbox, name), -left.ln());
     }
+}
+
+#[test]
+fn conditions_hold_their_own_values_from_the_start_and_share_the_fitted_ones() {
+    // The endemic level is 1000 (1 - gamma / (beta × contacts)).
+    let model = "compartment S, I
+        parameter beta, contacts = 1
+        initial S = 999
+        initial I = 1
+        flow S -> I at beta * contacts * I / 1000
+        flow I -> S at 1
+        equilibrium with I
+        output sick = I";
+    let rest = "switch = 3\nend = 5\n[conditions]\ntown = { contacts = 2 }\nvillage = { contacts = 0.5 }
+        [[targets]]\nfile = 't.csv'\ncondition = 'town'
+        [[validation]]\nfile = 'v.csv'\ncondition = 'village'
+        [[targets]]\nfile = 'u.csv'
+        [series.sick]\nsd = 5";
+    let sandbox = study(model, rest, &["beta,3,2.5,9"], "time,sick\n1,875\n");
+    sandbox.write("u.csv", "time,sick\n1,750\n");
+    sandbox.write("v.csv", "time,sick\n1,500\n");
+    sandbox.run("run s.toml --out o");
+    right(best(&sandbox, "beta"), 4.0);
+    let fit = sandbox.table("o/calibrate/fit");
+    for (series, level) in [("sick", 750.0), ("sick (town)", 875.0), ("sick (village)", 500.0)] {
+        right(row(&fit, &[("output", series)]).number("best_fit"), level);
+    }
+}
+
+#[test]
+fn one_blank_sd_gets_a_warning_and_a_wide_range_keeps_a_stated_prior() {
+    let sandbox = straight_line("[calibrate.ranges]\nb = [-20, 20]");
+    sandbox.write("p.csv", "name,value,min,max,se,fitted\na,1.05,1.05,1.05,,\nb,3,0,inf,0.1,yes\n");
+    sandbox.run("lhs s.toml --out o");
+    // The data give 1.99 with a precision of 55 / 0.25, and the prior 3 with one of 100.
+    let slope = (1.99 * 220.0 + 300.0) / 320.0;
+    near(sandbox.table("o/lhs/summary").values("median")[0], 1.05 + 10.0 * slope, 0.1);
+
+    sandbox.edit("t.csv", "7.2,0.5", "7.2,");
+    has(&sandbox.run("check s.toml"), "this point has no sd");
 }

@@ -14,3 +14,4 @@ mod rural;
 mod sandbox;
 mod solver;
 mod tables;
+mod ties;

@@ -1,10 +1,12 @@
 //! Which quantiles each draw gets. Draw i depends only on the seed, i and the number of draws.
 
+use nalgebra::DMatrix;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::Open01;
 use rayon::prelude::*;
+use statrs::distribution::{ContinuousCDF, Normal};
 
 /// A family of random generators, numbered so that any one can be made without the others.
 #[derive(Clone, Copy, Debug)]
@@ -57,5 +59,45 @@ impl Design {
             ((f64::from(strata[draw]) + within) / strata.len() as f64).min(1.0f64.next_down())
         };
         self.jitter.uniforms(draw, self.strata.len()).into_iter().zip(&self.strata).map(place).collect()
+    }
+}
+
+#[doc(hidden)]
+impl Design {
+    /// Reorders some columns so that these pairs have these rank correlations, and the other pairs
+    /// among them none (Iman and Conover 1982, Commun. Stat. B 11: 311). Each column keeps its strata.
+    /// `None` if the correlations cannot all hold.
+    pub fn correlated(mut self, pairs: &[([usize; 2], f64)]) -> Option<Self> {
+        let mut columns: Vec<usize> = pairs.iter().flat_map(|pair| pair.0).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        let Some(draws) = columns.first().map(|&column| self.strata[column].len()) else { return Some(self) };
+
+        let mut wanted = DMatrix::identity(columns.len(), columns.len());
+        for (pair, rank) in pairs {
+            let [a, b] = pair.map(|column| columns.partition_point(|&other| other < column));
+            // Normal scores with this correlation have ranks with the one asked for.
+            wanted[(a, b)] = 2.0 * (std::f64::consts::FRAC_PI_6 * rank).sin();
+            wanted[(b, a)] = wanted[(a, b)];
+        }
+        let wanted = wanted.cholesky()?.l();
+
+        let score = |row: usize, draw: usize| {
+            Normal::standard()
+                .inverse_cdf((f64::from(self.strata[columns[row]][draw]) + 1.0) / (draws as f64 + 1.0))
+        };
+        let mut scores = DMatrix::from_fn(columns.len(), draws, score);
+        if draws > columns.len() + 1
+            && let Some(by_chance) = (&scores * scores.transpose()).cholesky()
+        {
+            scores = by_chance.l().solve_lower_triangular_unchecked(&scores);
+        }
+        let scores = wanted * scores;
+        for (row, &column) in columns.iter().enumerate() {
+            let mut order: Vec<usize> = (0..draws).collect();
+            order.sort_by(|&a, &b| scores[(row, a)].total_cmp(&scores[(row, b)]));
+            (0..).zip(order).for_each(|(stratum, draw)| self.strata[column][draw] = stratum);
+        }
+        Some(self)
     }
 }

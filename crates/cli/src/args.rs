@@ -178,7 +178,7 @@ pub struct Calibrate {
     /// Stop after the random search
     #[arg(long)]
     pub no_refine: bool,
-    /// How to calibrate [default: the study's, or search]
+    /// How to calibrate [default: the study's, or posterior]
     #[arg(long)]
     pub method: Option<Method>,
     /// The rule by which a draw is accepted [default: the study's, or envelope]

@@ -8,7 +8,7 @@ pub const COLUMNS: [&str; 14] = [
     "basis", "source",
 ];
 /// Other titles that are read.
-const FURTHER: [&str; 7] = ["parameter", "distribution", "se", "lower", "upper", "ci_lower", "ci_upper"];
+const FURTHER: [&str; 8] = ["n", "parameter", "distribution", "se", "lower", "upper", "ci_lower", "ci_upper"];
 /// A central 95% interval is this many standard deviations wide.
 const INTERVAL_WIDTH: f64 = 2.0 * 1.959_963_984_540_054;
 /// Text that is kept and passed on.
@@ -47,6 +47,8 @@ impl PriorRow {
 /// The columns in which papers state a spread.
 struct Stated {
     se: Option<usize>,
+    /// The size of the sample that a share comes from.
+    size: Option<usize>,
     interval: [Option<usize>; 2],
 }
 
@@ -55,7 +57,7 @@ fn support(family: Option<&str>) -> Option<[f64; 2]> {
     match family.map_or("normal".into(), |name| name.to_lowercase().replace(['-', '_', ' '], "")).as_str() {
         "normal" => Some([f64::NEG_INFINITY, f64::INFINITY]),
         "gamma" | "lognormal" => Some([0.0, f64::INFINITY]),
-        "beta" => Some([0.0, 1.0]),
+        "beta" | "dirichlet" => Some([0.0, 1.0]),
         _ => None,
     }
 }
@@ -63,18 +65,21 @@ fn support(family: Option<&str>) -> Option<[f64; 2]> {
 impl Stated {
     fn new(sheet: &Sheet) -> Result<Self> {
         let interval = [sheet.find_any(["lower", "ci_lower"])?, sheet.find_any(["upper", "ci_upper"])?];
-        Ok(Self { se: sheet.find("se")?, interval })
+        Ok(Self { se: sheet.find("se")?, size: sheet.find("n")?, interval })
     }
 
     fn columns(&self) -> impl Iterator<Item = usize> {
-        [self.se, self.interval[0], self.interval[1]].into_iter().flatten()
+        [self.se, self.size, self.interval[0], self.interval[1]].into_iter().flatten()
     }
 
-    /// The standard deviation that a row's `se` or 95% interval stands for.
-    fn sd(&self, sheet: &Sheet, row: usize, value: f64) -> Result<Option<f64>> {
+    /// The standard deviation that a row's `se`, 95% interval or `n` stands for.
+    fn sd(&self, sheet: &Sheet, row: usize, value: f64, is_share: bool) -> Result<Option<f64>> {
         let number = |column: Option<usize>| column.map_or(Ok(None), |column| sheet.number(row, column));
         match (number(self.se)?, number(self.interval[0])?, number(self.interval[1])?) {
             (Some(se), ..) => Ok(Some(se)),
+            (None, None, None) if is_share => {
+                Ok(number(self.size)?.map(|size| (value * (1.0 - value) / (size + 1.0)).sqrt()))
+            }
             (None, None, None) => Ok(None),
             (None, Some(lower), Some(upper)) if (lower..=upper).contains(&value) => {
                 Ok(Some((upper - lower) / INTERVAL_WIDTH))
@@ -99,9 +104,22 @@ pub fn unused(sheet: &Sheet) -> Result<Vec<String>> {
     for row in 0..sheet.height() {
         let has = |column: Option<usize>| sheet.optional_text(row, column).is_some();
         let takes_it = support(sheet.optional_text(row, family).as_deref()).is_some() && !has(sd);
+        let number = |column: Option<usize>| sheet.number(row, column?).ok()?;
+        if let [Some(lower), Some(value), Some(upper)] =
+            [stated.interval[0], sheet.find("value")?, stated.interval[1]].map(number)
+            && takes_it
+            && !has(stated.se)
+            && !(0.8..=1.25).contains(&((upper - value) / (value - lower)))
+        {
+            notes.push(format!(
+                "{}: its interval is lopsided, and only the mean and the width are used, so the draws will have other ends; \
+                 `epical sample` shows them",
+                sheet.place(row)
+            ));
+        }
         if !takes_it && stated.columns().any(|column| has(Some(column))) {
             notes.push(format!(
-                "{}: its `se` or interval is not used, since it has an `sd` or its family takes none",
+                "{}: its `se`, `n` or interval is not used, since it has an `sd` or its family takes none",
                 sheet.place(row)
             ));
         }
@@ -130,7 +148,7 @@ pub fn read(sheet: &Sheet) -> Result<Vec<PriorRow>> {
         // With a spread as a paper states it, the range may be left to the family.
         let mut open = None;
         if let Some(support) = support(family.as_deref()).filter(|_| sd.is_none())
-            && let Some(spread) = stated.sd(sheet, row, value)?
+            && let Some(spread) = stated.sd(sheet, row, value, support == [0.0, 1.0])?
         {
             (sd, open) = (Some(spread), Some(support));
             family.get_or_insert_with(|| "normal".into());

@@ -155,8 +155,16 @@ impl Study {
             ),
             ("held values", json!([file.parameters, set])),
         ];
+        if !file.constraints.is_empty() {
+            parts.push(("constraints", json!(file.constraints)));
+        }
         match uses {
             Uses::Targets => {
+                if !file.conditions.is_empty() {
+                    let own: Vec<_> =
+                        self.targets.iter().chain(&self.validation).map(|data| data.condition).collect();
+                    parts.push(("conditions", json!([file.conditions, own])));
+                }
                 let rules = file.calibrate.clone().unwrap_or_default();
                 let (targets, validation) = (points(&self.targets), points(&self.validation));
                 let part = json!([

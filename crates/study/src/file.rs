@@ -30,6 +30,12 @@ pub struct StudyFile {
     #[serde(default)]
     pub parameters: IndexMap<String, f64>,
     #[serde(default)]
+    pub constraints: Vec<String>,
+    #[serde(default)]
+    pub correlations: Vec<Correlation>,
+    #[serde(default)]
+    pub conditions: IndexMap<String, IndexMap<String, f64>>,
+    #[serde(default)]
     pub targets: Vec<Targets>,
     #[serde(default)]
     pub validation: Vec<Targets>,
@@ -94,6 +100,7 @@ pub struct Targets {
     #[serde(default)]
     pub offset: f64,
     pub source: Option<String>,
+    pub condition: Option<String>,
     sheet: Option<String>,
     encoding: Option<String>,
     decimal: Option<Decimal>,
@@ -114,6 +121,13 @@ impl Targets {
             percent,
         }
     }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Correlation {
+    pub between: [String; 2],
+    pub rank: f64,
 }
 
 /// Text, a number or a date, as plain text.

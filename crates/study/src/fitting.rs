@@ -6,7 +6,7 @@ use epical_calibrate::target::{Acceptance, Series};
 use epical_calibrate::{Family, Prior};
 use epical_store::{Result, refuse};
 
-use crate::file::{Method, Rule};
+use crate::file::{Method, Rule, SmcPriors};
 use crate::priors::Uncertain;
 use crate::study::Study;
 
@@ -31,6 +31,29 @@ impl Study {
         {
             self.noise(&self.fitted(Method::Smc)?)?;
         }
+        Ok(())
+    }
+
+    /// Says where the study's own calibration makes no use of something that it was given.
+    pub(crate) fn warn_of_unused_knowledge(&mut self) -> Result<()> {
+        let method = self.file.calibrate.as_ref().map(|section| section.method).unwrap_or_default();
+        if !self.calibrates() || !self.fits_by_likelihood(method) {
+            return Ok(());
+        }
+        let fitted = self.fitted(method)?;
+        let mut warnings = self.unused_by(&self.noise(&fitted)?);
+        if method == Method::Posterior && self.file.smc.priors == SmcPriors::Table {
+            for (table, used) in fitted.iter().zip(self.posterior_priors(&fitted)?) {
+                if used.family != table.prior.family {
+                    warnings.push(format!(
+                        "the range of {} under [calibrate] reaches outside its {} prior, so the posterior takes it as flat on that range",
+                        table.row.name,
+                        table.prior.family.name()
+                    ));
+                }
+            }
+        }
+        warnings.into_iter().for_each(|text| self.warn(text));
         Ok(())
     }
 
@@ -104,12 +127,13 @@ impl Study {
     }
 
     /// The priors of a posterior: the table's, or the search's where its range reaches outside them
-    /// or they are flat anyway.
+    /// or they are flat anyway. One with a stated spread is always kept.
     pub fn posterior_priors(&self, fitted: &[Uncertain]) -> Result<Vec<Prior>> {
         let choose = |(table, searched): (&Uncertain, Prior)| {
             let is_flat = matches!(table.prior.family, Family::Uniform | Family::LogUniform);
-            let reaches_outside = searched.min < table.row.min || searched.max > table.row.max;
-            let is_asked = self.file.smc.priors == crate::file::SmcPriors::Search;
+            let reaches_outside =
+                table.row.sd.is_none() && (searched.min < table.row.min || searched.max > table.row.max);
+            let is_asked = self.file.smc.priors == SmcPriors::Search;
             if is_flat || reaches_outside || is_asked { searched } else { table.prior.clone() }
         };
         Ok(fitted.iter().zip(self.search_priors(fitted)?).map(choose).collect())

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use crate::priors::{Priors, Uncertain};
 use crate::study::Study;
+use crate::ties::Shares;
 
 /// The members of a group share one quantile.
 #[derive(Clone, Debug, Default)]
@@ -15,9 +16,15 @@ pub struct Groups {
     pub names: IndexMap<String, String>,
     /// Each member's group.
     columns: Vec<Option<usize>>,
+    shares: Vec<Shares>,
 }
 
 impl Groups {
+    /// The same as `new`, with the Dirichlet shares drawn together.
+    pub fn checked(members: Vec<Uncertain>) -> Result<Self> {
+        Ok(Self { shares: Shares::find(&members)?, ..Self::new(members) })
+    }
+
     pub fn new(members: Vec<Uncertain>) -> Self {
         let mut names = IndexMap::new();
         let mut columns = Vec::new();
@@ -30,7 +37,7 @@ impl Groups {
             columns.push(Some(group.index()));
             group.or_insert_with(|| member.row.name.clone());
         }
-        Self { members, names, columns }
+        Self { members, names, columns, shares: Vec::new() }
     }
 
     /// The members' values, from a quantile for each group.
@@ -39,7 +46,30 @@ impl Groups {
         for (member, column) in self.members.iter().zip(&self.columns) {
             values.push(column.map_or(member.prior.value, |at| member.prior.quantile(quantiles[at])));
         }
+        for Shares { members, gammas } in &self.shares {
+            let own = members
+                .iter()
+                .zip(gammas)
+                .map(|(&at, gamma)| gamma.quantile(self.columns[at].map_or(0.5, |at| quantiles[at])));
+            let own: Vec<f64> = own.collect();
+            let sum: f64 = own.iter().sum();
+            members.iter().zip(own).for_each(|(&at, part)| values[at] = part / sum);
+        }
         values
+    }
+
+    /// The columns whose quantiles decide a parameter.
+    pub(crate) fn columns_behind(&self, parameter: usize) -> Vec<usize> {
+        let Some(own) = self.members.iter().position(|member| member.parameter == parameter) else {
+            return Vec::new();
+        };
+        let whole = self.shares.iter().find(|shares| shares.members.contains(&own));
+        whole.map_or(&[own][..], |shares| &shares.members).iter().filter_map(|&at| self.columns[at]).collect()
+    }
+
+    /// The last share of each whole, which the others decide.
+    pub fn last_shares(&self) -> impl Iterator<Item = &String> {
+        self.shares.iter().filter_map(|shares| Some(&self.members[*shares.members.last()?].row.name))
     }
 
     pub fn parameters(&self) -> Vec<usize> {
@@ -57,7 +87,7 @@ impl Study {
     pub fn groups(&self, priors: &Priors) -> Result<Groups> {
         let mut members = priors.uncertain.clone();
         members.retain(|prior| !self.parameters[prior.parameter].observation_only);
-        let groups = Groups::new(members);
+        let groups = Groups::checked(members)?;
         if groups.names.is_empty() {
             refuse!(
                 "{} has no uncertain parameters to sample; give it `priors = \"file\"` with some ranges",

@@ -16,6 +16,7 @@
 
 mod about;
 pub mod bundled;
+mod conditions;
 mod effects;
 mod file;
 mod fitting;
@@ -31,6 +32,7 @@ mod source;
 mod study;
 mod sweeps;
 mod targets;
+mod ties;
 mod times;
 mod windows;
 mod words;
@@ -41,6 +43,7 @@ pub use study::Study;
 #[doc(hidden)]
 pub mod parts {
     pub use crate::about::{Uses, hash_priors};
+    pub use crate::conditions::condition_of;
     pub use crate::file::{Program, SmcPriors, VaryFrom};
     pub use crate::groups::Groups;
     pub use crate::noise::NoiseModel;
@@ -52,6 +55,7 @@ pub mod parts {
     pub use crate::study::{MOST_DRAWS, position};
     pub use crate::sweeps::{Point, Sweep};
     pub use crate::targets::Data;
+    pub use crate::ties::{Constraint, Ties};
     pub use crate::times::{distinct, tidy};
     pub use crate::words::{finite, list, word_for};
 }

@@ -54,6 +54,8 @@ impl Study {
             held: Vec::new(),
             set: set.to_vec(),
             priors: Default::default(),
+            constraints: Vec::new(),
+            conditions: Vec::new(),
             outputs: Vec::new(),
             kept: Vec::new(),
             times: Vec::new(),
@@ -69,9 +71,12 @@ impl Study {
         study.load_mechanism()?;
         study.model_hash = digest(study.copies.0.values().map(digest).collect::<String>());
         study.load_priors()?;
+        study.load_ties()?;
         study.load_scenarios()?;
+        study.load_conditions()?;
         study.load_targets()?;
         study.check_calibration()?;
+        study.warn_of_unused_knowledge()?;
         study.load_times()?;
         study.load_outcomes()?;
         study.load_sweeps()?;

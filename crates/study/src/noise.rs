@@ -151,6 +151,30 @@ impl Study {
         Ok(model)
     }
 
+    /// A warning for each series whose own widths or numbers tested are passed over for an assumption.
+    pub(crate) fn unused_by(&self, model: &NoiseModel) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (data, noise) in self.targets.iter().zip(&model.observations.noises) {
+            let (Some(noise), options, name) = (noise, self.options_for(data), &data.series.output) else {
+                continue;
+            };
+            let lacking = data.rows.iter().find(|row| row.lower.is_none() || row.upper.is_none());
+            let is_estimated = model.estimated.iter().any(|one| one.output == *name);
+            if let Some(row) = lacking.filter(|_| is_estimated && data.series.has_bounds()) {
+                warnings.push(format!("{}: this point has no sd or pair of bounds, so those of all of {name} are left out of its likelihood", row.place));
+            }
+            let is_binomial = matches!(noise, Noise::Named(Likelihood::Binomial(_)));
+            if data.rows.iter().any(|row| row.trials.is_some())
+                && !is_binomial
+                && is_estimated
+                && options.likelihood.is_none()
+            {
+                warnings.push(format!("the `n` of {name} is not used: a binomial needs one on every point, and shares, or percentages of an output whose unit is %"));
+            }
+        }
+        warnings
+    }
+
     fn has_stated_sd(&self, data: &Data) -> bool {
         let (options, shared) = (self.options_for(data), self.file.calibrate.as_ref());
         options.sd.or(options.relative_sd).or(shared.and_then(|section| section.relative_sd)).is_some()

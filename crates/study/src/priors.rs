@@ -22,8 +22,14 @@ pub struct Uncertain {
 }
 
 impl Uncertain {
+    /// A Dirichlet's `group` names the whole, and each share of it has a quantile of its own.
     pub fn group(&self) -> &String {
-        self.row.group.as_ref().unwrap_or(&self.row.name)
+        self.row.group.as_ref().filter(|_| !self.is_share()).unwrap_or(&self.row.name)
+    }
+
+    /// Whether it is in a Dirichlet prior. `prior` is then its own beta distribution.
+    pub fn is_share(&self) -> bool {
+        is_share(&self.row)
     }
 }
 
@@ -41,10 +47,20 @@ pub struct Priors {
     pub uncertain: Vec<Uncertain>,
 }
 
+fn is_share(row: &PriorRow) -> bool {
+    row.family.as_ref().is_some_and(|family| family.eq_ignore_ascii_case("dirichlet"))
+}
+
 /// The distribution that a row describes. The error is the cause alone.
 fn distribution(row: &PriorRow) -> std::result::Result<Prior, String> {
     let family = match &row.family {
         None => Family::Uniform,
+        Some(_) if is_share(row) && (row.fitted || row.sd.is_none() || [row.min, row.max] != [0.0, 1.0]) => {
+            return Err(
+                "a Dirichlet share needs an `n` or `se`, runs from 0 to 1, and cannot be fitted".into()
+            );
+        }
+        Some(_) if is_share(row) => Family::Beta,
         Some(name) => Family::named(name).ok_or_else(|| {
             let known = Family::ALL.map(|family| family.0);
             format!("`{name}` is not a family{}", did_you_mean(name, known))
@@ -77,7 +93,7 @@ pub fn check_priors(
 
         let mut row = typed.clone();
         row.name = name;
-        row.family = Some(prior.family.name().to_owned());
+        row.family = Some(if is_share(typed) { "dirichlet" } else { prior.family.name() }.to_owned());
         // A group typed in another letter case is the same group, and not a new one.
         if let Some(group) = &mut row.group
             && let Some(same) = checked.iter().find(|other| other.group().eq_ignore_ascii_case(group))

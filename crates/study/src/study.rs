@@ -76,6 +76,11 @@ pub struct Study {
     #[doc(hidden)]
     pub priors: Priors,
     #[doc(hidden)]
+    pub constraints: Vec<crate::ties::Constraint>,
+    /// The parameters that each condition holds.
+    #[doc(hidden)]
+    pub conditions: Vec<Vec<(usize, f64)>>,
+    #[doc(hidden)]
     pub outputs: Vec<Output>,
     /// The outputs that are kept over time.
     #[doc(hidden)]

@@ -16,6 +16,8 @@ use crate::times::tidy;
 #[derive(Clone)]
 pub struct Data {
     pub output: usize,
+    pub condition: Option<usize>,
+    /// Its `output` ends with the name of any condition.
     pub series: Series,
     pub rows: Vec<TargetRow>,
     /// The times at which its value is marked as missing.
@@ -97,11 +99,13 @@ impl Study {
     /// The series of some files, in one order whatever their layout, so that sums come out the same.
     fn read_data(&mut self, section: &str, files: &[Targets]) -> Result<Vec<Data>> {
         let (start, end) = (self.file.time.start, self.file.time.end);
-        let mut by_output: BTreeMap<usize, Vec<TargetRow>> = BTreeMap::new();
+        let mut by_output: BTreeMap<(usize, Option<usize>), Vec<TargetRow>> = BTreeMap::new();
         let mut gaps = Vec::new();
         for targets in files {
             let reading = self.read_rows(section, targets)?;
-            gaps.extend(reading.missing.into_iter().filter(|(_, time)| start < *time && *time <= end));
+            let condition = self.condition_for(section, targets)?;
+            let within = reading.missing.into_iter().filter(|(_, time)| start < *time && *time <= end);
+            gaps.extend(within.map(|(name, time)| ((self.output(&name).ok(), condition), time)));
             for mut row in reading.points {
                 let output = self
                     .output(&row.output)
@@ -114,36 +118,38 @@ impl Study {
                         row.time
                     );
                 }
-                by_output.entry(output).or_default().push(row);
+                by_output.entry((output, condition)).or_default().push(row);
             }
         }
 
         let mut all = Vec::new();
-        for (output, mut rows) in by_output {
+        for ((output, condition), mut rows) in by_output {
             rows.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.value.total_cmp(&b.value)));
+            let name = &self.outputs[output].name;
+            let named = condition.and_then(|at| self.file.conditions.get_index(at));
             let series = Series {
-                output: self.outputs[output].name.clone(),
+                output: named.map_or(name.clone(), |(condition, _)| format!("{name} ({condition})")),
                 points: rows.iter().map(point).collect(),
                 scale: None,
                 limits: Vec::new(),
             };
-            let own = gaps.iter().filter(|(name, _)| self.output(name) == Ok(output));
+            let own = gaps.iter().filter(|(own, _)| *own == (Some(output), condition));
             let missing = own.map(|(_, time)| tidy(*time)).collect();
-            all.push(Data { output, series, rows, missing, fitted: false, accepts: false });
+            all.push(Data { output, condition, series, rows, missing, fitted: false, accepts: false });
         }
         Ok(all)
     }
 
-    /// The position among the targets of the series for an output named in the study file.
+    /// An output that the study file names, which must have targets.
     fn target(&self, keys: &[&str], name: &str) -> Result<usize> {
         let output = self.named(keys, name, Self::output)?;
-        let found = self.targets.iter().position(|data| data.output == output);
+        let found = self.targets.iter().any(|data| data.output == output).then_some(output);
         found.ok_or_else(|| {
             self.mistake(&[keys, &[name]].concat(), format!("there are no targets for `{name}`"))
         })
     }
 
-    /// The targets that a list under `[calibrate]` names, if the list is there.
+    /// The outputs that a list under `[calibrate]` names, if the list is there.
     fn listed_targets(&self, key: &str, names: Option<&Vec<String>>) -> Result<Option<Vec<usize>>> {
         let Some(names) = names else { return Ok(None) };
         names.iter().map(|name| self.target(&["calibrate", key], name)).collect::<Result<_>>().map(Some)
@@ -179,7 +185,8 @@ impl Study {
         for at in 0..self.targets.len() {
             let data = &self.targets[at];
             let scale = self.scale_of(data, section.relative_sd)?;
-            let accepts = accept.as_ref().map_or(data.series.has_bounds(), |accept| accept.contains(&at));
+            let accepts =
+                accept.as_ref().map_or(data.series.has_bounds(), |accept| accept.contains(&data.output));
             if accepts && !data.series.has_bounds() {
                 let name = &data.series.output;
                 let cause = format!("the targets for `{name}` have no bounds to accept draws by");
@@ -187,7 +194,7 @@ impl Study {
             }
 
             let data = &mut self.targets[at];
-            data.fitted = fit.as_ref().is_none_or(|fit| fit.contains(&at));
+            data.fitted = fit.as_ref().is_none_or(|fit| fit.contains(&data.output));
             data.accepts = accepts;
             data.series.scale = scale.filter(|_| data.fitted);
         }
@@ -196,9 +203,11 @@ impl Study {
 
     fn check_observation_times(&mut self) -> Result<()> {
         for data in self.targets.iter().chain(&self.validation) {
-            if let Some(row) = data.rows.iter().find(|row| {
-                self.validation_probe(data.output, row.time).or(self.probe(data.output, row.time)).is_none()
-            }) {
+            if let Some(row) = data
+                .rows
+                .iter()
+                .find(|row| self.probe_of(data, row.time).or(self.validation_probe(data, row.time)).is_none())
+            {
                 refuse!(
                     "{}: `{}` at {} would be added up from before the start",
                     row.place,
@@ -211,18 +220,18 @@ impl Study {
         Ok(())
     }
 
-    /// A probe of the status quo for each target, series after series.
+    /// A probe for each target, series after series: of the status quo, or of its condition.
     pub fn target_probes(&self) -> Vec<Probe> {
-        points(&self.targets).filter_map(|(output, time)| self.probe(output, time)).collect()
+        points(&self.targets).filter_map(|(data, time)| self.probe_of(data, time)).collect()
     }
 
     /// The same for the validation data.
     pub fn validation_probes(&self) -> Vec<Probe> {
-        points(&self.validation).filter_map(|(output, time)| self.validation_probe(output, time)).collect()
+        points(&self.validation).filter_map(|(data, time)| self.validation_probe(data, time)).collect()
     }
 }
 
-/// The output and time of each point.
-fn points(all: &[Data]) -> impl Iterator<Item = (usize, f64)> {
-    all.iter().flat_map(|data| data.rows.iter().map(|row| (data.output, row.time)))
+/// The series and time of each point.
+fn points(all: &[Data]) -> impl Iterator<Item = (&Data, f64)> {
+    all.iter().flat_map(|data| data.rows.iter().map(move |row| (data, row.time)))
 }

@@ -6,7 +6,9 @@ use epical_model::Accumulation;
 use epical_sim::Probe;
 use epical_store::Result;
 
+use crate::conditions::in_condition;
 use crate::study::Study;
+use crate::targets::Data;
 
 /// Scenarios times outputs times times, for one draw.
 const MOST_VALUES: f64 = 2e6;
@@ -84,6 +86,15 @@ impl Study {
 
     /// How to read an output of the status quo at a time. `None` if an accumulated output has no value then.
     pub fn probe(&self, output: usize, time: f64) -> Option<Probe> {
+        self.probe_in(output, None, time)
+    }
+
+    /// The same for the output and condition of a series.
+    pub fn probe_of(&self, data: &Data, time: f64) -> Option<Probe> {
+        self.probe_in(data.output, data.condition, time)
+    }
+
+    fn probe_in(&self, output: usize, condition: Option<usize>, time: f64) -> Option<Probe> {
         let start = self.file.time.start;
         let since = match self.outputs[output].accumulation {
             None => None,
@@ -92,11 +103,11 @@ impl Study {
             Some(Accumulation::Over(length)) if tidy(time - length) < start => return None,
             Some(Accumulation::Over(length)) => Some(tidy(time - length)),
             Some(Accumulation::BetweenObservations) => {
-                let times = self.observed_at(output);
+                let times = self.observed_in(output, condition);
                 let at = times.iter().position(|&observed| observed == time)?;
                 Some(if at == 0 { start } else { times[at - 1] })
             }
         };
-        Some(Probe { scenario: 0, output, since, time })
+        Some(in_condition(Probe { scenario: 0, output, since, time }, condition))
     }
 }

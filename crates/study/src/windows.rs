@@ -6,6 +6,7 @@
 use epical_model::Accumulation;
 use epical_sim::Probe;
 
+use crate::conditions::in_condition;
 use crate::study::Study;
 use crate::targets::Data;
 use crate::times::{distinct, tidy};
@@ -15,8 +16,8 @@ const EVEN: f64 = 1.15;
 /// A stretch this many times as long as most looks like a row left out.
 const GAP: f64 = 1.5;
 
-fn times_in(all: &[Data], output: usize) -> Vec<f64> {
-    let own = all.iter().filter(|data| data.output == output);
+fn times_in(all: &[Data], output: usize, condition: Option<usize>) -> Vec<f64> {
+    let own = all.iter().filter(|data| data.output == output && data.condition == condition);
     distinct(
         own.flat_map(|data| data.rows.iter().map(|row| row.time).chain(data.missing.iter().copied()))
             .collect(),
@@ -38,7 +39,12 @@ impl Study {
 
     /// The times at which an output is observed: its targets', or else the study's.
     pub fn observed_at(&self, output: usize) -> Vec<f64> {
-        let (targets, validation) = (times_in(&self.targets, output), times_in(&self.validation, output));
+        self.observed_in(output, None)
+    }
+
+    pub fn observed_in(&self, output: usize, condition: Option<usize>) -> Vec<f64> {
+        let [targets, validation] =
+            [&self.targets, &self.validation].map(|all| times_in(all, output, condition));
         let mut all = distinct([&targets[..], &validation].concat());
         if let Some(&last) = targets.last().filter(|_| self.adds_up_between(output)) {
             let fitted: Vec<f64> = all.iter().copied().filter(|&time| time <= last).collect();
@@ -51,10 +57,12 @@ impl Study {
     }
 
     /// How to read a validation point. Those that fall among the targets' stretches have their own.
-    pub(crate) fn validation_probe(&self, output: usize, time: f64) -> Option<Probe> {
-        let (own, edges) = (times_in(&self.validation, output), self.observed_at(output));
+    pub(crate) fn validation_probe(&self, data: &Data, time: f64) -> Option<Probe> {
+        let Data { output, condition, .. } = *data;
+        let (own, edges) =
+            (times_in(&self.validation, output, condition), self.observed_in(output, condition));
         if !self.adds_up_between(output) || own.iter().all(|time| edges.contains(time)) {
-            return self.probe(output, time);
+            return self.probe_of(data, time);
         }
         let start = self.file.time.start;
         let since = match own.iter().position(|&observed| observed == time)? {
@@ -62,7 +70,7 @@ impl Study {
             0 => edges.into_iter().rfind(|&edge| edge < time).unwrap_or(start),
             at => own[at - 1],
         };
-        Some(Probe { scenario: 0, output, since: Some(since), time })
+        Some(in_condition(Probe { scenario: 0, output, since: Some(since), time }, condition))
     }
 
     pub(crate) fn warn_of_uneven_stretches(&mut self) {
@@ -71,11 +79,11 @@ impl Study {
         for data in
             self.targets.iter().chain(&self.validation).filter(|data| self.adds_up_between(data.output))
         {
-            let (name, edges) = (&data.series.output, self.observed_at(data.output));
+            let (name, edges) = (&data.series.output, self.observed_in(data.output, data.condition));
             let [first, second, ..] = edges[..] else { continue };
-            if !(0.5..=2.0).contains(&((first - start) / (second - first))) {
+            if !(1.0 / GAP..=GAP).contains(&((first - start) / (second - first))) {
                 warnings.insert(format!(
-                    "the first observation of {name} covers {}, from the start, and the next only {}; \
+                    "the first observation of {name} covers {}, from the start, and the next {}; \
                      for equal periods use `accumulated over`",
                     tidy(first - start),
                     tidy(second - first)

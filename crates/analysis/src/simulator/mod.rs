@@ -1,5 +1,6 @@
 //! A study's model or program behind the one trait that the statistics know.
 
+mod conditions;
 mod journaled;
 mod program;
 mod translated;
@@ -9,9 +10,11 @@ use std::sync::{Mutex, PoisonError};
 
 use epical_calibrate::{Halt, Reply, Response, Simulator};
 use epical_model::Model;
-use epical_sim::{Engine, Experiment, Isa, Options, Tolerance, Watch};
+use epical_sim::{Engine, Experiment, Isa, Options, Solution, Tolerance, Watch};
 use epical_store::{Error, Result, did_you_mean};
 use epical_study::Study;
+
+use self::conditions::{Joined, Part};
 use epical_study::parts::tidy;
 
 use crate::job::{Audit, Gap};
@@ -106,7 +109,26 @@ impl<'a> Simulators<'a> {
     ) -> Result<()> {
         let Some((model, _)) = &self.study.model else { return Ok(()) };
         let solve = |audit| {
-            Ok::<_, Error>(self.engine(model, experiment, watches, audit)?.solve(&rows.concat(), rows.len()))
+            let mut joined: Vec<std::result::Result<Solution, _>> = Vec::new();
+            for (number, part) in Part::split(self.study, experiment).iter().enumerate() {
+                let engine =
+                    self.engine(model, &part.experiment, if number == 0 { watches } else { &[] }, audit)?;
+                for (at, own) in engine.solve(&part.rows(rows).concat(), rows.len()).into_iter().enumerate() {
+                    if number == 0 {
+                        joined.push(own.clone());
+                        joined[at].iter_mut().for_each(|all| all.values.clear());
+                    }
+                    match (&mut joined[at], own) {
+                        (Ok(all), Ok(own)) => {
+                            part.place(&own.values, experiment.probes.len(), &mut all.values);
+                            all.trough = all.trough.take().or(own.trough);
+                        }
+                        (all, Err(fault)) => *all = Err(fault),
+                        _ => {}
+                    }
+                }
+            }
+            Ok::<_, Error>(joined)
         };
         let (usual, reference) = rayon::join(|| solve(false), || solve(true));
 
@@ -124,6 +146,26 @@ impl<'a> Simulators<'a> {
 
     /// A simulator whose values are those of the experiment's probes, and then of the watches.
     pub fn build(&self, experiment: &Experiment, watches: &[Watch]) -> Result<Box<dyn Simulator + 'a>> {
+        let (split, constraints) = (Part::split(self.study, experiment), &self.study.constraints[..]);
+        if split.len() == 1 && constraints.is_empty() {
+            return self.build_plain(experiment, watches);
+        }
+        let mut parts = Vec::new();
+        for (number, part) in split.into_iter().enumerate() {
+            let watches = if number == 0 { watches } else { &[] };
+            if number > 0
+                || !part.experiment.probes.is_empty()
+                || !watches.is_empty()
+                || experiment.probes.is_empty()
+            {
+                let simulator = self.build_plain(&part.experiment, watches)?;
+                parts.push((part, simulator));
+            }
+        }
+        Ok(Box::new(Joined { whole: experiment.clone(), parts, constraints }))
+    }
+
+    fn build_plain(&self, experiment: &Experiment, watches: &[Watch]) -> Result<Box<dyn Simulator + 'a>> {
         let Some((model, _)) = &self.study.model else {
             return Ok(Box::new(program::Program::new(self.study, experiment, &self.logs, self.observer)?));
         };

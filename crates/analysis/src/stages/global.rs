@@ -92,6 +92,7 @@ struct Settings {
     /// Where the priors come from, in words.
     priors: String,
     is_calibrated: bool,
+    has_correlations: bool,
     groups: Hashed<Groups>,
     readout: Hashed<Readout>,
 }
@@ -165,6 +166,7 @@ fn run(
         blocks,
         seed,
         scenario: scenario.name.clone(),
+        has_correlations: !study.file.correlations.is_empty(),
         is_calibrated: basis.calibration.is_some(),
         priors: basis.source,
         groups: Hashed(groups),
@@ -273,6 +275,10 @@ impl Stage for Settings {
                 "{dropped} of {blocks} blocks were dropped whole for a failed draw, so the results describe \
                  only the part of the priors where the model runs"
             ));
+        }
+        if self.has_correlations {
+            findings
+                .warn("the inputs are treated as independent, so the study's correlations play no part here");
         }
         if self.is_calibrated {
             findings.note("the inputs are treated as independent, each on its calibrated range, so the draws need not fit the data");

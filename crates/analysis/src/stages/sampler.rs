@@ -1,8 +1,8 @@
 //! Where each draw's values come from: the priors, and perhaps a calibration's joint draws.
 
-use epical_calibrate::Design;
+use epical_calibrate::{Design, Stream};
 use epical_store::{Result, refuse};
-use epical_study::parts::{Groups, Uncertain, word_for};
+use epical_study::parts::{Groups, Ties, Uncertain, word_for};
 use epical_study::{Fitted, Study};
 
 use super::basis::Basis;
@@ -12,6 +12,7 @@ use crate::Context;
 pub(super) struct Sampler {
     /// The parameters that are drawn from their priors.
     groups: Groups,
+    ties: Ties,
     /// The fitted parameters that are drawn together.
     joint: Vec<Uncertain>,
     /// The rows of their values to choose among.
@@ -24,7 +25,13 @@ impl Sampler {
         let (file, method) = match fitted {
             Fitted::Accepted => ("calibrate/draws.parquet", "search"),
             Fitted::Posterior => ("calibrate/posterior.parquet", "smc"),
-            _ => return Ok(Self { groups, ..Self::default() }),
+            _ => {
+                return Ok(Self {
+                    ties: study.ties(&groups, &basis.priors.base)?,
+                    groups,
+                    ..Self::default()
+                });
+            }
         };
         let table = match &basis.calibration {
             Some(calibration) => context.folder.table(calibration, file)?,
@@ -49,7 +56,8 @@ impl Sampler {
                 joint_rows.len()
             );
         }
-        Ok(Self { groups: Groups::new(others), joint, joint_rows })
+        let groups = Groups::checked(others)?;
+        Ok(Self { ties: study.ties(&groups, &basis.priors.base)?, groups, joint, joint_rows })
     }
 
     /// In the order of a row.
@@ -64,6 +72,7 @@ impl Sampler {
     /// The name of each thing that varies by itself, with the parameter that stands for it.
     pub fn inputs(&self) -> Vec<(String, String)> {
         let mut inputs = self.groups.names.clone();
+        self.groups.last_shares().for_each(|name| _ = inputs.shift_remove(name));
         inputs.extend(self.joint.iter().map(|prior| (prior.row.name.clone(), prior.row.name.clone())));
         inputs.into_iter().collect()
     }
@@ -75,15 +84,24 @@ impl Sampler {
 
     /// A last column picks among the joint draws, so that each is used about equally.
     pub fn design(&self, draws: usize, seed: u64) -> Design {
-        Design::latin_hypercube(draws, self.groups.names.len() + usize::from(self.joint_draws() > 0), seed)
+        let columns = self.groups.names.len() + usize::from(self.joint_draws() > 0);
+        // The study has refused correlations that cannot all hold.
+        self.ties
+            .design(draws, columns, seed)
+            .unwrap_or_else(|| Design::latin_hypercube(draws, columns, seed))
     }
 
     pub fn row(&self, design: &Design, draw: usize) -> Vec<f64> {
         let quantiles = design.quantiles(draw);
-        let mut row = self.groups.values(&quantiles);
-        if let Some(pick) = quantiles.get(self.groups.names.len()) {
-            row.extend(&self.joint_rows[(pick * self.joint_draws() as f64) as usize]);
-        }
+        let pick = quantiles.get(self.groups.names.len());
+        let joint =
+            pick.map_or(&[][..], |pick| &self.joint_rows[(pick * self.joint_draws() as f64) as usize]);
+        let others: Vec<(usize, f64)> =
+            self.joint.iter().map(|prior| prior.parameter).zip(joint.iter().copied()).collect();
+        // A draw's own first quantile seeds any redrawing, so it still depends only on the seed and its number.
+        let stream = Stream::new(quantiles.first().map_or(0, |quantile| quantile.to_bits()));
+        let mut row = self.ties.values(&self.groups, quantiles.clone(), &others, stream);
+        row.extend(joint);
         row
     }
 }

@@ -30,7 +30,7 @@ pub fn sample(
     let mut notes = Vec::new();
     let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
     observer.notes(&notes);
-    let groups = Groups::new(check_priors(&rows, |name| Ok((0, name.to_owned())))?);
+    let groups = Groups::checked(check_priors(&rows, |name| Ok((0, name.to_owned())))?)?;
     require_room(draws, 4 * rows.len())?;
 
     let table = design_table(&groups, draws, seed);

@@ -10,10 +10,10 @@ use epical_store::{RunFolder, STAGES};
 use rayon::prelude::*;
 
 const MODEL: &str = "compartment S, I, R
-parameter beta, gamma, size = 1000
+parameter beta, gamma, size = 1000, low = 0.29, spare = 1
 lever cut
 initial S = size
-initial I = 5
+initial I = 5 * spare
 flow infection: S -> I at beta * (1 - cut) * I / size
 flow I -> R at gamma
 output sick = I
@@ -24,6 +24,9 @@ const STUDY: &str = r#"title = "A"
 description = "B"
 model = "model.epi"
 priors = "priors.csv"
+constraints = []
+correlations = []
+conditions = { small = { size = 500 } }
 seed = 1
 outputs = ["sick", "cases"]
 headline = ["total", "worst"]
@@ -55,6 +58,7 @@ offset = 0
 source = "C"
 dates = "dmy"
 [[validation]]
+condition = "small"
 file = "validation.csv"
 encoding = "windows-1252"
 decimal = "."
@@ -125,7 +129,7 @@ const FILES: [(&str, &str); 12] = [
     ("model.epi", MODEL),
     (
         "priors.csv",
-        "name,value,min,max,family,fitted\nbeta,1,0.4,2,uniform,yes\ngamma,0.3,0.2,0.4,uniform,\n",
+        "name,value,min,max,family,fitted\nbeta,1,0.4,2,uniform,yes\ngamma,0.3,0.2,0.4,uniform,\nspare,1,0.9,1.1,uniform,\n",
     ),
     (
         "priors-2.csv",
@@ -182,6 +186,10 @@ const EDITS: &[(&str, &str)] = &[
     ("decimal = \".\"", "decimal = \",\""),
     ("percent = \"points\"", "percent = \"fraction\""),
     ("sd = 30", "sd = 60"),
+    ("constraints = []", "constraints = [\"beta <= size\", \"gamma >= low\"]"),
+    ("correlations = []", "correlations = [{ between = [\"gamma\", \"spare\"], rank = 0.8 }]"),
+    ("conditions = { small = { size = 500 } }", "conditions = { small = { size = 400 } }"),
+    ("condition = \"small\"", ""),
     ("label = \"D\"", "label = \"Z\""),
     ("cut = 0.3", "cut = 0.4"),
     ("total = \"new\"", "averted = \"new\""),

@@ -14,6 +14,9 @@ const AIMED_RISE: f64 = 0.3;
 const FIRST_STEP: f64 = 1e-3;
 const LONGEST_STEP: f64 = 0.08;
 const SHORTEST_STEP: f64 = 1e-10;
+/// A walk that has risen less than this, after at least this many steps, is along a flat ridge.
+const FLAT: f64 = 0.01;
+const FLAT_STEPS: usize = 2;
 const MOST_STEPS: usize = 80;
 const ROUNDS: usize = 60;
 
@@ -21,6 +24,8 @@ const ROUNDS: usize = 60;
 pub struct Walk {
     /// Outward from the best fit.
     pub points: Vec<Found>,
+    /// Whether the loss rose only once another parameter had run into an end of its range.
+    is_cornered: bool,
 }
 
 impl Walk {
@@ -52,11 +57,20 @@ impl Walk {
             step = (step * (AIMED_RISE / rise.max(0.0)).clamp(0.1, 3.0)).min(LONGEST_STEP);
             points.extend(found.filter(|_| is_kept));
         }
-        Ok(Self { points })
+        let is_on_bound =
+            |found: &Found, other: usize| found.point[other] == 0.0 || found.point[other] == 1.0;
+        let is_cornered =
+            (0..best.point.len()).filter(|&other| other != axis && !landscape.is_noise[other]).any(|other| {
+                let last_free = points.iter().rposition(|found| !is_on_bound(found, other));
+                last_free.is_some_and(|at| {
+                    at >= FLAT_STEPS && at + 1 < points.len() && points[at].loss < best.loss + FLAT
+                })
+            });
+        Ok(Self { points, is_cornered })
     }
 
     /// The furthest value whose loss is within the threshold of `least`, and whether the data set
-    /// that limit. If not, it is where the range or the walk ended.
+    /// that limit. If not, it is where the walk ended, or follows from another parameter's range.
     pub fn limit(&self, axis: usize, least: f64) -> (f64, bool) {
         let height = |found: &Found| (found.loss - least).max(0.0).sqrt();
         let inside = self.points.iter().rposition(|found| height(found) <= THRESHOLD.sqrt()).unwrap_or(0);
@@ -65,6 +79,6 @@ impl Walk {
         };
         // The root of the height is a straight line where the profile is a parabola.
         let share = ((THRESHOLD.sqrt() - height(near)) / (height(far) - height(near))).clamp(0.0, 1.0);
-        (near.row[axis] + share * (far.row[axis] - near.row[axis]), true)
+        (near.row[axis] + share * (far.row[axis] - near.row[axis]), !self.is_cornered)
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
     let header = words(["Parameter", "Best fit (95% interval)", "Determined by the data"]);
     page.table(
         "profile-intervals",
-        "Where the data do not determine a parameter, its interval runs to an end of its range.",
+        "Where the data do not determine a parameter, the ranges in the priors decide its interval.",
         Shown { labels: 1, header, rows: intervals.rows().map(line).collect() },
         &intervals,
     )

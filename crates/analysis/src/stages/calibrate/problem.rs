@@ -74,21 +74,21 @@ impl Problem {
         let mut outputs = IndexMap::new();
         for data in &study.targets {
             observed.push(Observed::new(data, if data.fitted { Role::Fitted } else { Role::Unfitted }));
-            outputs.insert(data.output, &data.series.output);
+            outputs.insert(&data.series.output, data);
         }
         for data in &study.validation {
             observed.push(Observed::new(data, Role::Validation));
-            outputs.insert(data.output, &data.series.output);
+            outputs.insert(&data.series.output, data);
         }
 
         let mut at_all = at_targets.clone();
         at_all.probes.extend(study.validation_probes());
         let last = at_all.probes.iter().map(|probe| probe.time).fold(f64::NEG_INFINITY, f64::max);
         let mut curves = Vec::new();
-        for (output, name) in outputs {
-            let mut times = study.observed_at(output);
+        for (name, data) in outputs {
+            let mut times = study.observed_in(data.output, data.condition);
             times.extend(study.times.iter().filter(|&&time| time <= last));
-            for probe in distinct(times).into_iter().filter_map(|time| study.probe(output, time)) {
+            for probe in distinct(times).into_iter().filter_map(|time| study.probe_of(data, time)) {
                 at_all.probes.push(probe);
                 curves.push((name.clone(), probe.time));
             }

@@ -56,7 +56,7 @@ pub(super) fn describe(share: f64, is_posterior: bool, findings: &mut Findings) 
     findings.record("share_missing_targets", share);
     if share > 0.5 {
         let why = if is_posterior {
-            "parameters that were not fitted move the fit; mark them as fitted, or set `vary_from = \"switch\"` under [lhs]"
+            "the priors disagree with the data, or parameters that were not fitted move the fit; mark those as fitted, or set `vary_from = \"switch\"` under [lhs]"
         } else {
             "for that, draw the fitted parameters from a posterior, with `method = \"posterior\"` under [calibrate] and no `fitted`"
         };

@@ -98,6 +98,16 @@ pub fn sweep(study: &Study, context: &Context, overrides: &Overrides) -> Result<
     let mut idle = study.idle_settings(swept);
     idle.retain(|text| study.notes().iter().all(|note| note.text != *text));
 
+    for share in basis.priors.uncertain.iter().filter(|prior| prior.is_share()) {
+        let mut varied = sweeps.iter().flat_map(|sweep| &sweep.points).flat_map(|point| &point.values);
+        if varied.any(|value| value.0 == share.parameter) {
+            idle.push(format!(
+                "{} is varied alone, so its Dirichlet's shares no longer come to 1",
+                share.row.name
+            ));
+        }
+    }
+
     let described = |sweep: Sweep| Described {
         name: sweep.name.clone(),
         label: sweep.label.clone(),
