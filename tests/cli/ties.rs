@@ -49,6 +49,8 @@ fn a_constraint_gives_the_order_statistics_of_two_uniforms() {
     near(mean(a.into_iter()), 1.0 / 3.0, 0.015);
     near(mean(b.into_iter()), 2.0 / 3.0, 0.015);
     has(&tied("constraints = ['b < a']").exits(2, "check s.toml"), "the base values break");
+    let overridden = tied("constraints = ['a <= b']\nscenarios.more = { a = 0.9 }");
+    has(&overridden.run("check s.toml"), "is not held to the constraint");
 }
 
 #[test]

@@ -17,8 +17,8 @@ from SALib.sample import sobol as sobol_design
 CONTRACT = {
     "simulate/series": "scenario output time value",
     "simulate/outcomes": "scenario infections_averted peak_in_bed",
-    "calibrate/draws": "draw status loss accepted beta gamma",
-    "calibrate/best": "stage loss beta gamma",
+    "calibrate/draws": "draw status loss accepted beta gamma dispersion",
+    "calibrate/best": "stage loss beta gamma dispersion",
     "lhs/draws": "draw status beta gamma",
     "lhs/outcomes": "draw scenario infections_averted peak_in_bed",
     "lhs/summary": "scenario outcome best_fit mean median lower upper n",

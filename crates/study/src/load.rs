@@ -74,6 +74,7 @@ impl Study {
         study.load_ties()?;
         study.load_scenarios()?;
         study.load_conditions()?;
+        study.warn_of_overridden_ties();
         study.load_targets()?;
         study.check_calibration()?;
         study.warn_of_unused_knowledge()?;

@@ -141,6 +141,42 @@ impl Study {
         self.ties(&groups, &self.priors.base).map(drop)
     }
 
+    /// Scenarios and conditions set their values whatever the ties say, so each that could break one gets a warning.
+    pub(crate) fn warn_of_overridden_ties(&mut self) {
+        let scenarios = self.scenarios.iter().map(|scenario| (&scenario.name, &scenario.set));
+        let mut warnings = Vec::new();
+        for (setter, set) in scenarios.chain(self.file.conditions.keys().zip(&self.conditions)) {
+            for &(parameter, _) in set {
+                let name = &self.parameters[parameter].name;
+                if let Some(constraint) =
+                    self.constraints.iter().find(|one| one.parameters.contains(&parameter))
+                {
+                    warnings.push(format!(
+                        "{setter} sets `{name}`, and is not held to the constraint {}",
+                        constraint.text
+                    ));
+                }
+                if self.priors.uncertain.iter().any(|prior| prior.parameter == parameter && prior.is_share())
+                {
+                    warnings.push(format!(
+                        "{setter} sets `{name}`, so its Dirichlet's shares need not come to 1 there"
+                    ));
+                }
+            }
+        }
+        warnings.into_iter().for_each(|text| self.warn(text));
+
+        let is_fitted =
+            |at: &usize| self.priors.uncertain.iter().any(|prior| prior.parameter == *at && prior.row.fitted);
+        if self.calibrates() && self.constraints.iter().any(|one| one.parameters.iter().any(is_fitted)) {
+            self.note(
+                "in a fit, a constraint is judged at the base value of any parameter that is not fitted, and the log \
+                 evidence is lower by the share of the priors that it rules out"
+                    .into(),
+            );
+        }
+    }
+
     pub fn ties(&self, groups: &Groups, base: &[f64]) -> Result<Ties> {
         let named = self.constraints.iter().flat_map(|constraint| constraint.parameters);
         let mut constrained: Vec<usize> =

@@ -92,7 +92,7 @@ struct Settings {
     /// Where the priors come from, in words.
     priors: String,
     is_calibrated: bool,
-    has_correlations: bool,
+    has_ties: bool,
     groups: Hashed<Groups>,
     readout: Hashed<Readout>,
 }
@@ -166,7 +166,9 @@ fn run(
         blocks,
         seed,
         scenario: scenario.name.clone(),
-        has_correlations: !study.file.correlations.is_empty(),
+        has_ties: !study.file.correlations.is_empty()
+            || !study.constraints.is_empty()
+            || groups.last_shares().next().is_some(),
         is_calibrated: basis.calibration.is_some(),
         priors: basis.source,
         groups: Hashed(groups),
@@ -276,9 +278,9 @@ impl Stage for Settings {
                  only the part of the priors where the model runs"
             ));
         }
-        if self.has_correlations {
+        if self.has_ties {
             findings
-                .warn("the inputs are treated as independent, so the study's correlations play no part here");
+                .warn("these measures take the inputs as independent, so they mislead for any that a correlation, a constraint or a Dirichlet ties");
         }
         if self.is_calibrated {
             findings.note("the inputs are treated as independent, each on its calibrated range, so the draws need not fit the data");

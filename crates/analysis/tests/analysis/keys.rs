@@ -10,7 +10,7 @@ use epical_store::{RunFolder, STAGES};
 use rayon::prelude::*;
 
 const MODEL: &str = "compartment S, I, R
-parameter beta, gamma, size = 1000, low = 0.29, spare = 1
+parameter beta, gamma, size = 1000, low = 0.217, spare = 1
 lever cut
 initial S = size
 initial I = 5 * spare
