@@ -62,7 +62,7 @@ fn a_profile_of_a_linear_regression_is_its_confidence_interval() {
 #[test]
 fn a_profile_says_when_only_a_product_is_determined() {
     let model = "variable x\nparameter a, b\noutput y = a * b * t";
-    let sandbox = study(model, FITTED, &["a,1,0.5,4", "b,1,0.5,4"], "time,y,sd\n1,2,0.1\n2,4,0.1\n");
+    let sandbox = study(model, FITTED, &["a,1,0.5,4", "b,1,0.5,4"], "Time,Y,SD\n1,2,0.1\n2,4,0.1\n");
     has(
         &sandbox.run("profile s.toml --out o"),
         "the data do not determine these, so their ranges decide them: a, b",

@@ -357,7 +357,7 @@ impl Reader<'_> {
                 .collect::<Vec<_>>(),
         );
         if own.len() == 2 {
-            own.retain(|title, _| title != "sd");
+            own.retain(|title, _| key(title) != "sd");
         }
         let series = if self.selection.series.is_empty() { &own } else { &self.selection.series };
         let is_label = |&column: &usize| {
