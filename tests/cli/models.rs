@@ -2,28 +2,72 @@
 
 use crate::sandbox::*;
 
-#[test]
-fn each_model_meets_its_baseline_targets_and_runs_to_a_report() {
+/// Runs a study to its report, and requires the best fit to be within 5% of every target.
+fn run_and_meet_the_targets(study: &str, flags: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    for (study, draws) in [("india-xpert", 2_000), ("culture-dst", 3_000), ("adolescent-ipt", 50_000)] {
-        has(
-            &sandbox.run(&format!("run {study} --out {study} --draws {draws} --lhs-draws 100")),
-            "report.html",
-        );
-        sandbox.table(&format!("{study}/calibrate/fit")).by("role")["fitted"]
-            .iter()
-            .for_each(|row| near(row.number("best_fit") / row.number("value"), 1.0, 0.05));
-    }
-    has(&sandbox.read("culture-dst/report.html"), "no endemic equilibrium");
-    assert_eq!(
-        sandbox
-            .table("adolescent-ipt/sweep/summary")
-            .values("published")
-            .iter()
-            .filter(|value| value.is_finite())
-            .count(),
-        34
-    );
+    has(&sandbox.run(&format!("run {study} --out o {flags}")), "report.html");
+    sandbox.table("o/calibrate/fit").by("role")["fitted"]
+        .iter()
+        .for_each(|row| near(row.number("best_fit") / row.number("value"), 1.0, 0.05));
+    sandbox
+}
+
+/// How many of these scenarios' outcomes have their median between the two limits.
+fn medians_inside(sandbox: &Sandbox, published: &[(&str, &str, f64, f64)]) -> usize {
+    let summary = sandbox.table("o/lhs/summary");
+    published
+        .iter()
+        .filter(|&&(scenario, outcome, lower, upper)| {
+            let median = row(&summary, &[("scenario", scenario), ("outcome", outcome)]).number("median");
+            (lower..=upper).contains(&median)
+        })
+        .count()
+}
+
+/// The intervals are from the abstract of Salje et al. 2014.
+#[test]
+fn india_has_four_of_five_medians_inside_the_published_intervals() {
+    let sandbox = run_and_meet_the_targets("india-xpert", "--draws 500 --lhs-draws 1000");
+    let published = [
+        ("high_risk", "tb_fall", -1.4, 1.7),
+        ("high_risk", "mdr_fall", -5.2, 9.1),
+        ("public", "tb_fall", 0.5, 3.9),
+        ("private", "tb_fall", 3.9, 7.9),
+        ("all_providers", "tb_fall", 10.6, 16.9),
+    ];
+    assert!(medians_inside(&sandbox, &published) >= 4);
+}
+
+#[test]
+fn culture_meets_its_targets_though_many_draws_have_no_equilibrium() {
+    let sandbox = run_and_meet_the_targets("culture-dst", "--draws 3000 --lhs-draws 100");
+    has(&sandbox.read("o/report.html"), "no endemic equilibrium");
+}
+
+/// Table S3 and the two ranges are from Rhines et al. 2018.
+#[test]
+fn adolescent_ipt_predicts_the_half_of_table_s3_that_it_was_not_fitted_to() {
+    let sandbox = Sandbox::new();
+    sandbox.run("init s --from adolescent-ipt");
+    sandbox.edit("s/study.toml", "draws = 2_000", "draws = 100\nrefine = 1");
+    has(&sandbox.run("run s --out o --lhs-draws 100"), "report.html");
+
+    let fit = sandbox.table("o/calibrate/fit");
+    let misses = |role: &str| -> Vec<f64> {
+        fit.rows()
+            .filter(|row| row.text("role") == role && row.text("source").contains("Table S3"))
+            .map(|row| (row.number("best_fit") / row.number("value") - 1.0).abs())
+            .collect()
+    };
+    let left_out = misses("validation");
+    assert_eq!((misses("fitted").len(), left_out.len()), (17, 16));
+    assert!(left_out.iter().sum::<f64>() / 16.0 <= 0.15, "{left_out:?}");
+
+    let published =
+        [("adolescents_50", "incidence_fall", 5.0, 34.0), ("adolescents_90", "incidence_fall", 9.0, 40.0)];
+    assert_eq!(medians_inside(&sandbox, &published), 2);
+    let swept = sandbox.table("o/sweep/summary");
+    assert_eq!(swept.values("published").iter().filter(|value| value.is_finite()).count(), 34);
 }
 
 /// With exits replaced, HIV infection h and exit rates m and m + d, the prevalence is h / (h + m + d).

@@ -40,6 +40,7 @@ const FILES: &[(&str, &[u8])] = &embed![
     "models/adolescent-ipt.epi",
     "priors/adolescent-ipt.csv",
     "targets/adolescent-ipt.csv",
+    "targets/adolescent-ipt-s3.csv",
     "targets/adolescent-ipt-validation.csv",
     "targets/adolescent-ipt-published.csv",
 ];
