@@ -1,0 +1,4 @@
+library(testthat)
+library(epical)
+
+test_check("epical")
