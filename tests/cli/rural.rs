@@ -4,6 +4,18 @@ use epical_calibrate::summary::{correlation, ranks};
 
 use crate::sandbox::*;
 
+/// How many of the ten medians lie inside the intervals in the paper's abstract.
+fn impacts_inside(sandbox: &Sandbox, run: &str) -> usize {
+    let impacts = sandbox.table(&format!("{run}/lhs/published"));
+    assert_eq!(impacts.height(), 10);
+    let mut inside = 0;
+    for impact in impacts.rows() {
+        let interval = impact.number("published_lower")..=impact.number("published_upper");
+        inside += usize::from(interval.contains(&impact.number("median")));
+    }
+    inside
+}
+
 #[test]
 fn the_series_and_the_percentages_averted_match_scipy_on_every_instruction_set() {
     let (sandbox, series, averted) =
@@ -53,7 +65,7 @@ fn with_no_entry_or_death_the_population_is_conserved() {
     sandbox.run(&format!("simulate rural-tbhiv-s3 --out o --set {}=0", exits.replace(' ', "=0 --set ")));
     sandbox.table("o/simulate/series").by("output")["population"]
         .iter()
-        .for_each(|row| near(row.number("value"), 75_000.0, 1e-7));
+        .for_each(|row| near(row.number("value"), 77_000.0, 1e-7));
 }
 
 #[test]
@@ -61,7 +73,7 @@ fn the_main_job_reaches_the_losses_of_the_prototype() {
     let sandbox = Sandbox::new();
     let printed = sandbox.run("run rural-tbhiv");
     [
-        "9 of 13 fitted parameters end on a bound",
+        "13 of 17 fitted parameters end on a bound",
         "were widened",
         "using the calibrated priors",
         "validation (not fitted)",
@@ -70,14 +82,23 @@ fn the_main_job_reaches_the_losses_of_the_prototype() {
     .for_each(|words| has(&printed, words));
     assert!(!printed.contains('\r'), "a log must have no progress bar");
     let best = sandbox.table("runs/rural-tbhiv/calibrate/best");
-    assert!(best.values("loss")[0] < 45.0);
-    near(best.values("loss")[1], 20.23, 0.01);
+    assert!(best.values("loss")[0] < 32.0);
+    assert!(best.values("loss")[1] < 9.2);
+    assert!(impacts_inside(&sandbox, "runs/rural-tbhiv") >= 9);
     let draws = sandbox.table("runs/rural-tbhiv/calibrate/draws");
     assert_eq!(draws.height(), 100_000);
-    near(draws.rows().filter(|row| row.flag("accepted")).count() as f64, 1_600.0, 150.0);
+    assert!(draws.rows().filter(|row| row.flag("accepted")).count() >= 1_000, "too few for `lhs` below");
     assert_eq!(sandbox.table("runs/rural-tbhiv/lhs/outcomes").height(), 9_000);
     assert_eq!(sandbox.table("runs/rural-tbhiv/sweep/outcomes").height(), 30);
     assert!(sandbox.read("runs/rural-tbhiv/report.html").len() < 3_000_000);
+
+    // All four constants are fitted, but only one can act after the switch.
+    let ranked = sandbox.table("runs/rural-tbhiv/prcc/prcc");
+    assert_eq!(ranked.by("parameter").len(), 58);
+    for name in ["initial_hiv", "initial_latent", "initial_active", "entrants_latent"] {
+        assert!(best.number_names().contains(&name), "{name} was not fitted");
+        assert_eq!(ranked.by("parameter").contains_key(name), name == "entrants_latent", "{name}");
+    }
 
     // Accepted draws keep the tie between the two HIV parameters that separate ranges lose.
     has(&sandbox.run("lhs rural-tbhiv --fitted accepted --scenario screening"), "taken together");
@@ -85,19 +106,21 @@ fn the_main_job_reaches_the_losses_of_the_prototype() {
 }
 
 #[test]
-fn the_published_values_agree_with_s3_table() {
+fn the_published_values_agree_with_s3_table_and_the_abstract() {
     let sandbox = Sandbox::new();
-    sandbox.run("lhs rural-tbhiv-s3 --out o --draws 5000 --scenario screening");
+    let scenarios = "--scenario screening --scenario five --scenario five_and_screening";
+    sandbox.run(&format!("lhs rural-tbhiv-s3 --out o --draws 5000 {scenarios}"));
+    assert_eq!(impacts_inside(&sandbox, "o"), 10);
     has(&sandbox.run("prcc rural-tbhiv-s3 --out o"), "over 342 cells");
     let (table, draws) = (sandbox.table("o/prcc/compare"), sandbox.table("o/lhs/draws"));
-    assert!(correlation(table.values("published"), table.values("ours")) >= 0.77);
+    assert!(correlation(table.values("published"), table.values("ours")) >= 0.86);
     assert!(
         table
             .rows()
             .filter(|row| row.number("published").abs() >= 0.2
                 && row.number("published") * row.number("ours") > 0.0)
             .count()
-            >= 78
+            >= 82
     );
     assert_eq!(ranks(draws.values("cure_ds_hiv_neg")), ranks(draws.values("cure_ds_hiv_pos")));
 }
