@@ -36,7 +36,7 @@ def slurm(monkeypatch):
         key, host, user = Path(folder, "key"), socket.gethostname().split(".")[0], getpass.getuser()
         key.write_bytes(os.urandom(128))
         key.chmod(0o600)
-        settings = f"""ClusterName=test SlurmctldHost={host}(127.0.0.1) SlurmUser={user} SlurmdUser={user}
+        settings = f"""ClusterName=test MaxArraySize=5 SlurmctldHost={host}(127.0.0.1) SlurmUser={user} SlurmdUser={user}
             SlurmctldPort={free_port()} SlurmdPort={free_port()} AuthInfo=socket={folder}/munge
             CommunicationParameters=NoCtldInAddrAny,NoInAddrAny MpiDefault=none MailProg=/bin/true
             StateSaveLocation={folder} SlurmdSpoolDir={folder} SlurmctldPidFile={folder}/ctld.pid
@@ -62,7 +62,7 @@ def slurm(monkeypatch):
 def test_a_cancelled_shard_is_resubmitted_alone_and_the_merge_is_exact(slurm, epical):
     job = "calibrate rural-tbhiv --draws 60000 --threads 1"
     submit = f"{job} --out 'the run' --slurm 3 -- --time=10 --comment=passed-on"
-    assert "Submitted shards 1, 2, 3" in epical(submit)
+    assert "Submitted shards 1-3" in epical(submit)
     assert "passed-on" in printed("squeue", "-h", "-o", "%k")
     assert "Submitted shards" not in epical(submit)
 
@@ -80,3 +80,32 @@ def test_a_cancelled_shard_is_resubmitted_alone_and_the_merge_is_exact(slurm, ep
     for name in ["draws.parquet", "best.parquet", "priors.csv"]:
         assert Path("the run/calibrate", name).read_bytes() == Path("whole/calibrate", name).read_bytes()
     assert "reused" in epical(submit)
+
+
+def test_more_shards_than_an_array_holds_take_turns_under_a_throttle(slurm, epical):
+    job = "lhs boarding-school --draws 800"
+    epical("calibrate boarding-school --draws 300 --out o")
+    held = epical(f"{job} --out o --slurm 6 -- --hold --array=%2")
+    assert "Submitted shards 1-6" in held
+    queue = printed("squeue", "-h", "-o", "%K").split()
+    assert sorted(queue) == ["1-2%2", "1-4%2", "N/A"]
+    assert "6 are in the queue" in epical(f"{job} --out o --slurm 6 --throttle 2")
+
+    subprocess.run(["scontrol", "release", ",".join(set(printed("squeue", "-h", "-o", "%F").split()))], check=True)
+    wait_for(lambda: not printed("squeue", "-h"))
+    merged = Path("o/lhs/outcomes.parquet").read_bytes()
+    epical(f"{job} --out o --force")
+    assert merged == Path("o/lhs/outcomes.parquet").read_bytes()
+
+
+def test_the_cluster_reaches_every_program(epical, tmp_path, monkeypatch):
+    """A second cluster needs an accounting database, so scripts stand in for Slurm."""
+    for name in ["sbatch", "squeue", "scancel", "scontrol"]:
+        Path(name).write_text(f'#!/bin/sh\necho {name} "$@" >> calls\necho "7;far"\n')
+        Path(name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    epical("calibrate boarding-school --slurm 1041 -- -M far")
+    calls = Path("calls").read_text().splitlines()
+    assert len(calls) == 6 and all("--clusters=far" in call for call in calls)
+    assert [call.split("--array=")[1] for call in calls if "--array=" in call] == ["1-1000", "1-41"]
+    assert "--dependency=afterany:7:7" in calls[-1]

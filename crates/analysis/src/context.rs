@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use epical_store::{Error, Manifest, Result, RunFolder, Table, refuse};
+use epical_store::{ALL_STAGES, Manifest, Result, RunFolder, Table, did_you_mean, refuse};
 
 use crate::Observer;
 
@@ -38,13 +38,19 @@ pub struct Slurm {
     pub(crate) program: PathBuf,
     pub(crate) arguments: Vec<String>,
     pub(crate) options: Vec<String>,
+    pub(crate) throttle: Option<usize>,
 }
 
 impl Slurm {
     /// Each shard runs the `epical` at `program` with `arguments`, from the present working folder.
     /// `options` go to `sbatch`.
     pub fn new(shards: usize, program: PathBuf, arguments: Vec<String>, options: Vec<String>) -> Self {
-        Self { shards, program, arguments, options }
+        Self { shards, program, arguments, options, throttle: None }
+    }
+
+    /// Lets at most this many shards run at once.
+    pub fn throttle(self, throttle: Option<usize>) -> Self {
+        Self { throttle, ..self }
     }
 }
 
@@ -88,7 +94,35 @@ impl<'a> Context<'a> {
             Some(manifest) => self.folder.table(&manifest, &format!("{name}.parquet"))?,
             None => None,
         };
-        table.ok_or_else(|| Error::Input(format!("{} has no table {name}", self.folder.path.display())))
+        let Some(table) = table else {
+            let others = did_you_mean(name, self.tables()?);
+            refuse!("{} has no table {name}{others}", self.folder.path.display())
+        };
+        Ok(table)
+    }
+
+    /// The manifests of the finished stages, of which there must be some.
+    #[doc(hidden)]
+    pub fn finished(&self) -> Result<Vec<Manifest>> {
+        let mut manifests = Vec::new();
+        for &stage in ALL_STAGES {
+            manifests.extend(self.folder.manifest(stage)?);
+        }
+        if manifests.is_empty() {
+            let folder = self.folder.path.display();
+            refuse!("{folder} holds no results; give a run folder, such as runs/rural-tbhiv");
+        }
+        Ok(manifests)
+    }
+
+    /// The names of the stored tables.
+    pub fn tables(&self) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        for manifest in self.finished()? {
+            let results = manifest.files.keys().filter(|file| !file.contains("/inputs/"));
+            names.extend(results.filter_map(|file| file.strip_suffix(".parquet")).map(String::from));
+        }
+        Ok(names)
     }
 
     /// Whether this process does all of a stage by itself.

@@ -49,3 +49,12 @@ pub use tools::check::{check, graphviz, mermaid};
 pub use tools::export::{export_csv, export_desolve};
 pub use tools::report::report;
 pub use tools::sample::sample;
+
+/// What the Python module of the same version needs besides.
+#[doc(hidden)]
+pub mod embedded {
+    pub use crate::simulator::attach;
+    pub use crate::stages::prcc::prcc_in_memory;
+    pub use crate::tools::compiled::{Compiled, Reading};
+    pub use crate::tools::sample::sample_in_memory;
+}

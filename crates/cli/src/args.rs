@@ -10,6 +10,7 @@ use epical_study::parts::{MOST_DRAWS, finite};
 #[derive(Parser)]
 #[command(
     name = "epical",
+    bin_name = "epical",
     version,
     after_help = "Start with `epical run rural-tbhiv`, or `epical init my-study`."
 )]
@@ -44,6 +45,8 @@ pub enum Command {
     Sample(Sample),
     /// Write report.html and its figures from a run folder
     Report { dir: PathBuf },
+    /// Print one of a run's tables as CSV, or list them
+    Table(Table),
     /// Write a run's results as CSV, or a study's model for R's deSolve
     Export(Export),
     /// Join the shards in a run folder into the results of one whole run
@@ -104,6 +107,9 @@ pub struct Cluster {
     /// Submit the missing ones of N shards, and their merge, with sbatch
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub slurm: Option<u16>,
+    /// Let at most this many of the shards run at once
+    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u16).range(1..))]
+    pub throttle: Option<u16>,
     /// Options for sbatch, after `--`
     #[arg(last = true, value_name = "SBATCH OPTIONS", requires = "slurm")]
     pub sbatch: Vec<String>,
@@ -342,6 +348,17 @@ pub enum ExportFormat {
     Csv,
     /// The model in C with an R script, under DIR/desolve
     Desolve,
+}
+
+#[derive(Args)]
+pub struct Table {
+    /// A run folder
+    pub dir: PathBuf,
+    /// Such as lhs/summary
+    pub name: Option<String>,
+    /// Print each column's type instead: number, integer, text or flag
+    #[arg(long, requires = "name")]
+    pub types: bool,
 }
 
 #[derive(Args)]

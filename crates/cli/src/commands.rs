@@ -4,55 +4,56 @@ use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 use epical_analysis::{self as analysis, Context, Error, Event, Observer, Overrides, Result, Slurm, Study};
+use epical_store::Column;
 use epical_study::bundled;
 
 use crate::args::{
     self, Arguments, Choice, Cluster, Command, DiagramLanguage, ExportFormat, Sampling, Subject, Threads,
 };
 use crate::console::{self, CONSOLE};
+use crate::{Invocation, interrupt};
 
 type Stage = fn(&Study, &Context, &Overrides) -> Result<()>;
 
-pub fn dispatch(command: Command) -> Result<()> {
-    let alone = &Cluster::default();
+pub fn dispatch(command: Command, invocation: &Invocation) -> Result<()> {
     match command {
         Command::Run(args) => {
             let mut overrides = sampling(&args.sampling);
             overrides.lhs_draws = args.lhs_draws;
             overrides.method = args.method.map(Into::into);
-            stage(analysis::run, &args.subject, alone, &overrides)
+            stage(analysis::run, &args.subject, None, &overrides)
         }
         Command::Simulate(args) => {
             use_threads(args.threads);
-            stage(analysis::simulate, &args.subject, alone, &choose(Overrides::default(), args.choice))
+            stage(analysis::simulate, &args.subject, None, &choose(Overrides::default(), args.choice))
         }
         Command::Calibrate(args) => {
             let mut overrides = sampling(&args.sampling);
             overrides.method = args.method.map(Into::into);
             overrides.rule = args.rule.map(Into::into);
             overrides.no_refine = args.no_refine;
-            stage(analysis::calibrate, &args.subject, &args.cluster, &overrides)
+            stage(analysis::calibrate, &args.subject, Some((&args.cluster, invocation)), &overrides)
         }
         Command::Lhs(args) => {
             let mut overrides = choose(sampling(&args.sampling), args.choice);
             overrides.fitted = args.fitted.map(Into::into);
-            stage(analysis::lhs, &args.subject, &args.cluster, &overrides)
+            stage(analysis::lhs, &args.subject, Some((&args.cluster, invocation)), &overrides)
         }
         Command::Sweep(args) => {
             let mut overrides = choose(sampling(&args.sampling), args.choice);
             overrides.sweeps = args.name;
             overrides.vary = args.vary;
             overrides.grid = args.grid;
-            stage(analysis::sweep, &args.subject, &args.cluster, &overrides)
+            stage(analysis::sweep, &args.subject, Some((&args.cluster, invocation)), &overrides)
         }
         Command::Profile(args) => {
             use_threads(args.threads);
             let (study, mut overrides) = (open(&args.subject)?, Overrides::default());
             overrides.seed = args.seed;
-            analysis::profile(&study, &context(&args.subject, study.name())?, &overrides)
+            analysis::profile(&study, &context(&args.subject, &study)?, &overrides)
         }
-        Command::Sobol(args) => global(analysis::sobol, args),
-        Command::Morris(args) => global(analysis::morris, args),
+        Command::Sobol(args) => global(analysis::sobol, args, invocation),
+        Command::Morris(args) => global(analysis::morris, args, invocation),
         Command::Prcc(args) => prcc(args),
         Command::Check(args) => check(&args),
         Command::Sample(args) => {
@@ -61,11 +62,12 @@ pub fn dispatch(command: Command) -> Result<()> {
             analysis::sample(&args.priors, &args.out, args.force, &overrides, &CONSOLE)
         }
         Command::Report { dir } => analysis::report(&Context::new(dir, &CONSOLE)?),
+        Command::Table(args) => table(&args),
         Command::Export(args) => export(&args),
         Command::Merge(args) => {
             use_threads(args.threads);
             // The shards may be of an outside program.
-            CONSOLE.catch_interrupts();
+            interrupt::catch();
             analysis::merge(&Context::new(args.dir, &CONSOLE)?)
         }
         Command::Init { dir, from } => {
@@ -111,47 +113,56 @@ fn open(subject: &Subject) -> Result<Study> {
         CONSOLE.observe(if note.warning { Event::Warning(&note.text) } else { Event::Note(&note.text) });
     }
     if study.runs_a_program() {
-        CONSOLE.catch_interrupts();
+        interrupt::catch();
     }
     Ok(study)
 }
 
-fn context(subject: &Subject, name: &str) -> Result<Context<'static>> {
-    let folder = subject.out.clone().unwrap_or_else(|| Path::new("runs").join(name));
+fn context(subject: &Subject, study: &Study) -> Result<Context<'static>> {
+    let folder = subject.out.clone().unwrap_or_else(|| study.usual_folder());
     Ok(Context::new(folder, &CONSOLE)?.force(subject.force))
 }
 
-fn stage(run: Stage, subject: &Subject, cluster: &Cluster, overrides: &Overrides) -> Result<()> {
+fn stage(
+    run: Stage,
+    subject: &Subject,
+    cluster: Option<(&Cluster, &Invocation)>,
+    overrides: &Overrides,
+) -> Result<()> {
     let study = open(subject)?;
-    let mut context = context(subject, study.name())?;
-    if let Some((part, parts)) = cluster.shard {
-        context = context.shard(part, parts)?;
-    }
-    if let Some(shards) = cluster.slurm {
-        let program = std::env::current_exe()
-            .map_err(|cause| Error::Failed(format!("cannot prepare the Slurm job: {cause}")))?;
-        context = context.slurm(Slurm::new(shards.into(), program, without_slurm(), cluster.sbatch.clone()));
+    let mut context = context(subject, &study)?;
+    if let Some((cluster, invocation)) = cluster {
+        if let Some((part, parts)) = cluster.shard {
+            context = context.shard(part, parts)?;
+        }
+        if let Some(shards) = cluster.slurm {
+            let program = invocation.program.clone();
+            let slurm = Slurm::new(shards.into(), program, without_slurm(invocation), cluster.sbatch.clone());
+            context = context.slurm(slurm.throttle(cluster.throttle.map(Into::into)));
+        }
     }
     run(&study, &context, overrides)
 }
 
 /// This process's own arguments, without those that asked for Slurm.
-fn without_slurm() -> Vec<String> {
-    let mut words = std::env::args().skip(1).take_while(|word| word != "--");
+fn without_slurm(invocation: &Invocation) -> Vec<String> {
+    const FLAGS: [&str; 2] = ["--slurm", "--throttle"];
+    let words = invocation.words.iter().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let mut words = words.take_while(|word| word != "--");
     let mut kept = Vec::new();
     while let Some(word) = words.next() {
-        if word == "--slurm" {
+        if FLAGS.contains(&&word[..]) {
             words.next();
-        } else if !word.starts_with("--slurm=") {
+        } else if !word.split_once('=').is_some_and(|(flag, _)| FLAGS.contains(&flag)) {
             kept.push(word);
         }
     }
     kept
 }
 
-fn global(run: Stage, args: args::Global) -> Result<()> {
+fn global(run: Stage, args: args::Global, invocation: &Invocation) -> Result<()> {
     let choice = Choice { scenario: args.scenario.into_iter().collect(), priors: args.priors };
-    stage(run, &args.subject, &args.cluster, &choose(sampling(&args.sampling), choice))
+    stage(run, &args.subject, Some((&args.cluster, invocation)), &choose(sampling(&args.sampling), choice))
 }
 
 fn prcc(args: args::Prcc) -> Result<()> {
@@ -167,7 +178,7 @@ fn prcc(args: args::Prcc) -> Result<()> {
             typed,
             &args.outputs,
             &args.inputs,
-            &context(&args.subject, "")?,
+            &Context::new(args.subject.out.unwrap_or_default(), &CONSOLE)?.force(args.subject.force),
             &overrides,
         );
     }
@@ -179,7 +190,7 @@ fn prcc(args: args::Prcc) -> Result<()> {
             typed.display()
         )));
     }
-    stage(analysis::prcc, &args.subject, &Cluster::default(), &overrides)
+    stage(analysis::prcc, &args.subject, None, &overrides)
 }
 
 fn check(args: &args::Check) -> Result<()> {
@@ -201,9 +212,31 @@ fn export(args::Export { subject, to }: &args::Export) -> Result<()> {
         }
         ExportFormat::Desolve => {
             let study = open(subject)?;
-            analysis::export_desolve(&study, &context(subject, study.name())?)
+            analysis::export_desolve(&study, &context(subject, &study)?)
         }
     }
+}
+
+fn table(args: &args::Table) -> Result<()> {
+    let context = Context::new(&args.dir, &CONSOLE)?;
+    let Some(name) = &args.name else {
+        console::result(&context.tables()?.join("\n"));
+        return Ok(());
+    };
+    let table = context.table(name)?;
+    if args.types {
+        for column in table.columns.values() {
+            console::result(match column {
+                Column::Number(_) => "number",
+                Column::Integer(_) => "integer",
+                Column::Text(_) => "text",
+                Column::Flag(_) => "flag",
+            });
+        }
+    } else {
+        console::result(String::from_utf8_lossy(&table.to_exact_csv()?).trim_end_matches('\n'));
+    }
+    Ok(())
 }
 
 fn list() -> Result<()> {

@@ -1,7 +1,6 @@
 //! All printing. Results go to stdout, and progress and notes to stderr.
 
 use std::io::Write;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use epical_analysis::{Event, Observer};
@@ -30,19 +29,10 @@ fn progress(what: &str, total: Option<usize>) -> ProgressBar {
         .with_finish(ProgressFinish::AndClear)
 }
 
-pub static CONSOLE: Console = Console { bar: Mutex::new(None), interrupted: AtomicBool::new(false) };
+pub static CONSOLE: Console = Console { bar: Mutex::new(None) };
 
 pub struct Console {
     bar: Mutex<Option<ProgressBar>>,
-    interrupted: AtomicBool,
-}
-
-impl Console {
-    /// Makes Ctrl-C cancel the analysis, which then ends the outside programs that it started.
-    /// Otherwise Ctrl-C ends this process at once, which loses nothing.
-    pub fn catch_interrupts(&'static self) {
-        let _ = ctrlc::set_handler(|| self.interrupted.store(true, Ordering::Relaxed));
-    }
 }
 
 impl Observer for Console {
@@ -61,6 +51,6 @@ impl Observer for Console {
     }
 
     fn is_cancelled(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+        crate::interrupt::has_come()
     }
 }

@@ -4,8 +4,9 @@ use std::io::{Cursor, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use polars_arrow::array::{Array, BooleanArray, PrimitiveArray, Utf8Array, Utf8ViewArray};
+use polars_arrow::array::{Array, BooleanArray, PrimitiveArray, StructArray, Utf8Array, Utf8ViewArray};
 use polars_arrow::datatypes::{ArrowDataType, ArrowSchema, Field, TimeUnit};
+use polars_arrow::ffi::{ArrowArrayStream, export_iterator};
 use polars_arrow::record_batch::RecordBatchT;
 use polars_buffer::Buffer;
 use polars_parquet::read::{self, BasicDecompressor, PageReader};
@@ -48,18 +49,19 @@ fn array(column: &Column) -> Box<dyn Array> {
     }
 }
 
+fn field((name, column): (&String, &Column)) -> Field {
+    let kind = match column {
+        Column::Number(_) => ArrowDataType::Float64,
+        Column::Integer(_) => ArrowDataType::Int64,
+        Column::Text(_) => ArrowDataType::LargeUtf8,
+        Column::Flag(_) => ArrowDataType::Boolean,
+    };
+    Field::new(name[..].into(), kind, matches!(column, Column::Number(_)))
+}
+
 impl<W: Write> ParquetWriter<W> {
     /// `shape` gives the columns; its rows are not written. `name` is for messages.
     pub fn new(sink: W, name: &str, shape: &Table) -> Result<Self> {
-        let field = |(name, column): (&String, &Column)| {
-            let kind = match column {
-                Column::Number(_) => ArrowDataType::Float64,
-                Column::Integer(_) => ArrowDataType::Int64,
-                Column::Text(_) => ArrowDataType::LargeUtf8,
-                Column::Flag(_) => ArrowDataType::Boolean,
-            };
-            Field::new(name[..].into(), kind, matches!(column, Column::Number(_)))
-        };
         let schema: ArrowSchema = shape.columns.iter().map(field).collect();
         let writer = FileWriter::try_new(sink, schema, OPTIONS).map_err(|cause| unwritten(name, cause))?;
         Ok(Self { writer, name: name.to_owned() })
@@ -91,6 +93,15 @@ fn unwritten(name: &str, cause: impl std::fmt::Display) -> Error {
 type Reading<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 impl Table {
+    /// The table as a stream of Arrow's C interface, which another library in this process can take over.
+    #[doc(hidden)]
+    pub fn to_arrow_stream(&self) -> ArrowArrayStream {
+        let kind = ArrowDataType::Struct(self.columns.iter().map(field).collect());
+        let columns = self.columns.values().map(array).collect();
+        let rows = StructArray::new(kind.clone(), self.height(), columns, None).boxed();
+        export_iterator(Box::new(std::iter::once(Ok(rows))), Field::new("".into(), kind, false))
+    }
+
     pub fn to_parquet(&self, name: &str) -> Result<Vec<u8>> {
         let mut writer = ParquetWriter::new(Vec::new(), name, self)?;
         writer.write(self)?;

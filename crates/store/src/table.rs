@@ -82,13 +82,12 @@ impl Column {
         }
     }
 
-    /// A cell as a spreadsheet should get it. Text that would be run as a formula gets an apostrophe.
-    fn csv(&self, row: usize) -> String {
+    fn csv(&self, row: usize, text: fn(&str) -> String) -> String {
         match self {
             Self::Number(values) if values[row].is_nan() => String::new(),
             Self::Number(values) => format!("{:?}", values[row]),
             Self::Integer(values) => values[row].to_string(),
-            Self::Text(values) => defuse(&values[row]),
+            Self::Text(values) => text(&values[row]),
             Self::Flag(values) => values[row].to_string(),
         }
     }
@@ -96,6 +95,7 @@ impl Column {
 
 pub(crate) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
+/// Text that a spreadsheet would run as a formula gets an apostrophe.
 fn defuse(text: &str) -> String {
     if text.trim_start_matches(' ').starts_with(FORMULA_STARTS) {
         format!("'{text}")
@@ -169,11 +169,21 @@ impl Table {
 
     /// Numbers are written in full, so that they read back exactly.
     pub fn to_csv(&self) -> Result<Vec<u8>> {
+        self.csv(defuse)
+    }
+
+    /// For a program and not a spreadsheet: text is just as it is stored.
+    #[doc(hidden)]
+    pub fn to_exact_csv(&self) -> Result<Vec<u8>> {
+        self.csv(str::to_owned)
+    }
+
+    fn csv(&self, text: fn(&str) -> String) -> Result<Vec<u8>> {
         let failed = |cause: csv::Error| Error::Failed(cause.to_string());
         let mut writer = csv::Writer::from_writer(Vec::new());
-        writer.write_record(self.columns.keys().map(|name| defuse(name))).map_err(failed)?;
+        writer.write_record(self.columns.keys().map(|name| text(name))).map_err(failed)?;
         for row in 0..self.height() {
-            writer.write_record(self.columns.values().map(|column| column.csv(row))).map_err(failed)?;
+            writer.write_record(self.columns.values().map(|column| column.csv(row, text))).map_err(failed)?;
         }
         writer.into_inner().map_err(|cause| Error::Failed(cause.to_string()))
     }

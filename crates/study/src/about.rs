@@ -70,7 +70,10 @@ impl Study {
     fn model_sentence(&self) -> String {
         let Some((model, _)) = &self.model else {
             let program = self.file.program.clone().unwrap_or_default();
-            return format!("The model was an outside program, run as `{}`.", program.command.join(" "));
+            return match program.function {
+                Some(name) => format!("The model was the function `{name}`."),
+                None => format!("The model was an outside program, run as `{}`.", program.command.join(" ")),
+            };
         };
         let how = match model.step {
             Some(step) => format!("run as difference equations with a step of {step}"),
@@ -182,6 +185,7 @@ impl Study {
                 let part =
                     json!([file.scenarios, file.outcomes, self.kept, self.headline, file.lhs.vary_from]);
                 parts.push(("scenarios", part));
+                parts.extend(self.function_in_scenarios.as_ref().map(|answers| ("function", json!(answers))));
             }
         }
         parts.into_iter().map(|(name, part)| (name.to_owned(), digest(part.to_string()))).collect()

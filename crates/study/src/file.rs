@@ -235,6 +235,9 @@ pub enum Direction {
 section! {
     Program {
         command: Vec<String>,
+        /// The name of a function that the caller supplies, in place of a command.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        function: Option<String>,
         outputs: Vec<String>,
         /// Further files that the program needs, to be hashed and copied with the run.
         files: Vec<FilePath>,

@@ -46,12 +46,13 @@ pub mod parts {
     pub use crate::conditions::condition_of;
     pub use crate::file::{Program, SmcPriors, VaryFrom};
     pub use crate::groups::Groups;
+    pub use crate::mechanism::Function;
     pub use crate::noise::NoiseModel;
     pub use crate::outcomes::{Comparison, Measure, Outcome};
     pub use crate::priors::{Priors, Uncertain, check_priors, read_priors};
     pub use crate::published::{Coefficient, Impact, PRCC_COLUMNS, coefficients};
     pub use crate::scenarios::{STATUS_QUO, Scenario};
-    pub use crate::source::{Copies, Location};
+    pub use crate::source::{Copies, HeldFiles, Location};
     pub use crate::study::{MOST_DRAWS, position};
     pub use crate::sweeps::{Point, Sweep};
     pub use crate::targets::Data;

@@ -3,7 +3,7 @@
 use epical_store::{ReadOptions, Result, Sheet, did_you_mean, digest};
 
 use crate::file::{FilePath, StudyFile};
-use crate::source::{Copies, Location, Text};
+use crate::source::{Copies, HeldFiles, Location, Text};
 use crate::study::{MOST_DRAWS, Study};
 
 fn parse(text: &Text) -> Result<StudyFile> {
@@ -37,7 +37,18 @@ impl Study {
     /// The same study, with other parameters held by the caller.
     #[doc(hidden)]
     pub fn holding(&self, set: &[(String, f64)]) -> Result<Self> {
-        Self::at(self.text.location.clone(), self.name.clone(), set)
+        let mut study = Self::at(self.text.location.clone(), self.name.clone(), set)?;
+        study.function.clone_from(&self.function);
+        study.function_in_scenarios.clone_from(&self.function_in_scenarios);
+        study.model_hash.clone_from(&self.model_hash);
+        Ok(study)
+    }
+
+    /// Opens the study `NAME.toml` among files in memory. Any other file that it names is sought
+    /// from the working folder.
+    #[doc(hidden)]
+    pub fn in_memory(name: &str, files: HeldFiles, set: &[(String, f64)]) -> Result<Self> {
+        Self::at(Location::among(format!("{name}.toml").as_ref(), files), name.to_owned(), set)
     }
 
     pub(crate) fn at(location: Location, name: String, set: &[(String, f64)]) -> Result<Self> {
@@ -47,6 +58,8 @@ impl Study {
             file: parse(&text)?,
             text,
             model: None,
+            function: None,
+            function_in_scenarios: None,
             copies: Copies::default(),
             model_hash: String::new(),
             notes: Vec::new(),
@@ -89,7 +102,7 @@ impl Study {
     /// The file that the study names, which must be there.
     pub(crate) fn locate(&self, path: &FilePath) -> Result<Location> {
         let location = self.text.location.beside(path.get_ref());
-        if !location.bundled && !location.path.is_file() {
+        if !location.exists() {
             let message = format!("there is no file {}", location.name());
             return Err(self.text.mistake(
                 path.span(),

@@ -1,13 +1,19 @@
-//! What turns parameters into outputs: a model file, or an outside program.
+//! What turns parameters into outputs: a model file, an outside program, or the caller's function.
 
 use std::path::{Component, Path};
 
 use epical_model::{Accumulation, ModelError};
-use epical_store::{Error, Label, Result, refuse};
+use epical_store::{Error, Label, Result, Table, digest, refuse};
 
 use crate::file::{FilePath, Program};
 use crate::source::{ModelFiles, Text};
 use crate::study::{Output, Parameter, Study};
+
+/// A model that lives in the caller's process.
+pub trait Function: Send + Sync {
+    /// `rows` has a column for each parameter. The answer is by row, then time, then output.
+    fn call(&self, rows: &Table, times: &[f64]) -> Result<Vec<f64>>;
+}
 
 fn label(name: &str, label: &epical_model::Label) -> Label {
     Label { text: label.text.clone().unwrap_or_else(|| name.to_owned()), unit: label.unit.clone() }
@@ -79,7 +85,7 @@ impl Study {
 
     fn load_program(&mut self, program: &Program) -> Result<()> {
         self.require(
-            !program.command.is_empty(),
+            program.command.is_empty() == program.function.is_some(),
             &["program", "command"],
             "the program needs a `command`: a list of the program and its arguments",
         )?;
@@ -110,7 +116,7 @@ impl Study {
             if is_local(path) {
                 // The program finds its files by their paths, so the copies keep them.
                 self.copies.0.insert(path.trim_start_matches("./").to_owned(), location.read()?);
-            } else if *path != program.command[0] {
+            } else if Some(path) != program.command.first() {
                 self.copies.add(&location, location.read()?);
             }
         }
@@ -120,6 +126,14 @@ impl Study {
             self.outputs.push(Output { name: name.clone(), label, accumulation: None });
         }
         Ok(())
+    }
+
+    /// Makes results depend on something that tells the caller's function from any other. Those
+    /// of scenarios depend on `in_scenarios` too.
+    #[doc(hidden)]
+    pub fn identify_function(&mut self, identity: &str, in_scenarios: Option<String>) {
+        self.function_in_scenarios = in_scenarios;
+        self.model_hash = digest(format!("{} {identity}", self.model_hash));
     }
 
     /// Shows a rate or share that these values make impossible, at its place in the model.

@@ -1,7 +1,6 @@
 //! Base values and priors.
 
 use std::fmt;
-use std::path::Path;
 
 use epical_calibrate::{Family, Prior};
 use epical_store::priors::{COLUMNS, PriorRow};
@@ -107,12 +106,12 @@ pub fn check_priors(
 
 /// The rows of a priors table that the caller names, with the name of its copy.
 pub fn read_priors(
-    path: &Path,
+    location: &Location,
     options: &ReadOptions,
     copies: &mut Copies,
     notes: &mut Vec<Note>,
 ) -> Result<(Vec<PriorRow>, String)> {
-    let (sheet, copy) = copies.sheet(&Location::on_disk(path), options, &COLUMNS, notes)?;
+    let (sheet, copy) = copies.sheet(location, options, &COLUMNS, notes)?;
     let rows = epical_store::priors::read(&sheet)?;
     notes.extend(epical_store::priors::unused(&sheet)?.into_iter().map(|text| Note { warning: false, text }));
     notes.extend(family_note(&rows));

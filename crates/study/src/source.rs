@@ -1,7 +1,9 @@
 //! Where a study's files come from, and a copy of them all that works in one flat folder.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 use epical_model::{DataTable, Files, Span};
 use epical_store::{Error, Note, ReadOptions, Result, Sheet, did_you_mean, read_file, read_text, refuse};
@@ -10,11 +12,16 @@ use indexmap::IndexMap;
 use crate::bundled;
 use crate::words::at_place;
 
-/// A file on disk, or among the bundled ones.
+/// Files that a caller holds in memory, by their names.
+pub type HeldFiles = Arc<HashMap<String, Vec<u8>>>;
+
+/// A file on disk, among the bundled ones, or in memory.
 #[derive(Clone)]
 pub struct Location {
     pub path: PathBuf,
     pub bundled: bool,
+    /// These stand in front of any files of their names on disk.
+    held: HeldFiles,
 }
 
 impl Location {
@@ -42,15 +49,23 @@ impl Location {
         let stem =
             path.file_stem().filter(|stem| *stem != "study").or(whole.parent().and_then(Path::file_name));
         let name = stem.map_or("study".into(), |stem| stem.to_string_lossy().into_owned());
-        Ok((Self { path, bundled: false }, name))
+        Ok((Self::on_disk(&path), name))
     }
 
     pub fn bundled(study: &str) -> Self {
-        Self { path: format!("runs/{study}.toml").into(), bundled: true }
+        Self { path: format!("runs/{study}.toml").into(), bundled: true, held: HeldFiles::default() }
     }
 
     pub fn on_disk(path: &Path) -> Self {
-        Self { path: path.to_owned(), bundled: false }
+        Self::among(path, HeldFiles::default())
+    }
+
+    pub fn among(path: &Path, held: HeldFiles) -> Self {
+        Self { path: path.to_owned(), bundled: false, held }
+    }
+
+    pub fn exists(&self) -> bool {
+        self.bundled || self.held.contains_key(&self.name()) || self.path.is_file()
     }
 
     pub fn name(&self) -> String {
@@ -70,10 +85,13 @@ impl Location {
                 part => path.push(part),
             }
         }
-        Self { path, bundled: self.bundled }
+        Self { path, ..self.clone() }
     }
 
     pub fn read(&self) -> Result<Vec<u8>> {
+        if let Some(bytes) = self.held.get(&self.name()) {
+            return Ok(bytes.clone());
+        }
         if !self.bundled {
             return read_file(&self.path);
         }

@@ -56,6 +56,8 @@ pub struct Study {
     pub(crate) notes: Vec<Note>,
     /// Of the model or program and all its files.
     pub(crate) model_hash: String,
+    /// Of what the caller's function answers in each scenario.
+    pub(crate) function_in_scenarios: Option<String>,
     #[doc(hidden)]
     pub file: StudyFile,
     #[doc(hidden)]
@@ -63,6 +65,9 @@ pub struct Study {
     /// `None` when the study names a program.
     #[doc(hidden)]
     pub model: Option<(Model, Text)>,
+    /// The caller's function, where the study's `[program]` names one.
+    #[doc(hidden)]
+    pub function: Option<std::sync::Arc<dyn crate::mechanism::Function>>,
     #[doc(hidden)]
     pub copies: Copies,
     #[doc(hidden)]
@@ -176,6 +181,11 @@ impl Study {
 
     pub(crate) fn warn(&mut self, text: String) {
         self.notes.push(Note { warning: true, text });
+    }
+
+    /// The run folder of a caller who names none.
+    pub fn usual_folder(&self) -> std::path::PathBuf {
+        std::path::Path::new("runs").join(&self.name)
     }
 
     pub fn switch(&self) -> f64 {

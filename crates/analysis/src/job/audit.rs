@@ -117,9 +117,12 @@ impl Audit {
             findings.note(format!("the audit tightened the solver's tolerance to {tolerance:e}; set that under [solver] to save the repeat"));
         }
         if self.gap.size > PROMISED {
+            let cause = match tolerance {
+                Some(_) => ", even at a tight tolerance; the model may be chaotic, or read just where it jumps",
+                None => "; unless a smaller `tolerance` under [solver] mends that, the model may be chaotic",
+            };
             findings.warn(format!(
-                "these numbers cannot be trusted to 0.1%: two methods of solving differ by {difference}, even at a tight \
-                 tolerance; the model may be chaotic, or read just where it jumps"
+                "these numbers cannot be trusted to 0.1%: two methods of solving differ by {difference}{cause}"
             ));
         }
         if let Some(first) = self.unchecked.first() {

@@ -42,7 +42,7 @@ impl Tally {
     }
 
     /// The commonest reasons, without each draw's own time or log.
-    fn reasons(&self) -> String {
+    pub fn reasons(&self) -> String {
         let mut kinds: BTreeMap<&str, usize> = BTreeMap::new();
         for (reason, count) in &self.failures {
             let details = ["; see ", "; at time "].iter().filter_map(|mark| reason.find(mark)).min();
@@ -97,6 +97,11 @@ impl Findings {
         }
         self.record("failed", failed);
         self.record("stiff", tally.stiff);
+    }
+
+    /// For work that keeps no stage: tells the notes and warnings alone.
+    pub fn tell(&self, observer: &dyn crate::Observer) {
+        observer.notes(&self.notes);
     }
 
     pub(super) fn add_to(self, manifest: &mut Manifest) {

@@ -67,16 +67,18 @@ pub(super) struct Joined<'a> {
     pub constraints: &'a [Constraint],
 }
 
-impl Joined<'_> {
-    fn check(&self, row: &[f64]) -> Result<(), String> {
-        let Experiment { varied, base, .. } = &self.whole;
-        let value = |parameter: usize| {
-            varied.iter().position(|&at| at == parameter).map_or(base[parameter], |column| row[column])
-        };
-        match self.constraints.iter().find(|constraint| !constraint.holds(value)) {
-            Some(broken) => Err(format!("invalid: it breaks the constraint {}", broken.text)),
-            None => Ok(()),
-        }
+/// Why a row is impossible, if it breaks a constraint.
+pub(crate) fn check_constraints(
+    constraints: &[Constraint],
+    Experiment { varied, base, .. }: &Experiment,
+    row: &[f64],
+) -> Result<(), String> {
+    let value = |parameter: usize| {
+        varied.iter().position(|&at| at == parameter).map_or(base[parameter], |column| row[column])
+    };
+    match constraints.iter().find(|constraint| !constraint.holds(value)) {
+        Some(broken) => Err(format!("invalid: it breaks the constraint {}", broken.text)),
+        None => Ok(()),
     }
 }
 
@@ -87,7 +89,8 @@ impl Simulator for Joined<'_> {
 
     fn simulate(&self, rows: &[Vec<f64>]) -> Result<Vec<Response>, Halt> {
         let empty = |()| Reply { values: Vec::new(), stiff: false };
-        let mut responses: Vec<Response> = rows.iter().map(|row| self.check(row).map(empty)).collect();
+        let check = |row: &Vec<f64>| check_constraints(self.constraints, &self.whole, row).map(empty);
+        let mut responses: Vec<Response> = rows.iter().map(check).collect();
         for (part, simulator) in &self.parts {
             let alive: Vec<usize> = (0..rows.len()).filter(|&at| responses[at].is_ok()).collect();
             if alive.is_empty() {

@@ -1,7 +1,9 @@
 //! A study's model or program behind the one trait that the statistics know.
 
 mod conditions;
+mod function;
 mod journaled;
+mod outside;
 mod program;
 mod translated;
 
@@ -19,7 +21,9 @@ use epical_study::parts::tidy;
 
 use crate::job::{Audit, Gap};
 use crate::{Context, Observer};
+pub use function::attach;
 pub(crate) use journaled::{Interruptible, Journaled};
+pub(crate) use conditions::check_constraints;
 pub(crate) use translated::Translated;
 
 /// The widest instruction set, or the one that `EPICAL_SIMD` names.
@@ -166,18 +170,25 @@ impl<'a> Simulators<'a> {
     }
 
     fn build_plain(&self, experiment: &Experiment, watches: &[Watch]) -> Result<Box<dyn Simulator + 'a>> {
+        if self.study.file.program.as_ref().is_some_and(|program| program.function.is_some()) {
+            return Ok(Box::new(function::Called::new(self.study, experiment)?));
+        }
         let Some((model, _)) = &self.study.model else {
             return Ok(Box::new(program::Program::new(self.study, experiment, &self.logs, self.observer)?));
         };
+        Ok(Box::new(self.built_in(model, experiment, watches)?))
+    }
+
+    pub fn built_in(&self, model: &Model, experiment: &Experiment, watches: &[Watch]) -> Result<BuiltIn> {
         let engine = self.engine(model, experiment, watches, false)?;
         // A batch is what a kill can lose, so a large model's are small. It is always a whole number
         // of the widest vectors, and the same on every machine, so that shards agree.
         let batch = 8 * (100_000 / engine.terms().max(1)).clamp(1, 8);
-        Ok(Box::new(BuiltIn { engine, batch }))
+        Ok(BuiltIn { engine, batch })
     }
 }
 
-struct BuiltIn {
+pub(crate) struct BuiltIn {
     engine: Engine,
     batch: usize,
 }

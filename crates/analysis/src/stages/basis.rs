@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use epical_sim::Experiment;
 use epical_store::{Manifest, Result, digest};
-use epical_study::parts::{Copies, Priors, VaryFrom, hash_priors, read_priors};
+use epical_study::parts::{Copies, Location, Priors, VaryFrom, hash_priors, read_priors};
 use epical_study::{Fitted, Study};
 
 use super::calibrate;
@@ -42,7 +42,7 @@ impl Basis {
             });
         };
         let mut notes = Vec::new();
-        let (rows, copy) = read_priors(file, &study.file.read, &mut request.copies, &mut notes)?;
+        let (rows, copy) = read_priors(&Location::on_disk(file), &study.file.read, &mut request.copies, &mut notes)?;
         context.observer.notes(&notes);
 
         let priors = study.priors_from(&rows)?;
@@ -71,7 +71,7 @@ impl Basis {
 
         let path = context.folder.path.join("calibrate").join("priors.csv");
         let (mut copies, mut notes) = (Copies::default(), Vec::new());
-        let (rows, copy) = read_priors(&path, &Default::default(), &mut copies, &mut notes)?;
+        let (rows, copy) = read_priors(&Location::on_disk(&path), &Default::default(), &mut copies, &mut notes)?;
         context.observer.notes(&notes);
         let priors = study.priors_from(&rows)?;
 

@@ -65,7 +65,8 @@ pub fn check(study: &Study) -> Result<String> {
 
 fn mechanism(study: &Study) -> Vec<Vec<String>> {
     let Some((model, text)) = &study.model else {
-        return vec![cells!["program", study.file.program.clone().unwrap_or_default().command.join(" ")]];
+        let program = study.file.program.clone().unwrap_or_default();
+        return vec![cells!["program", program.function.unwrap_or(program.command.join(" "))]];
     };
     let varied: Vec<usize> = study.priors.uncertain.iter().map(|prior| prior.parameter).collect();
     let states = format!(

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use epical_calibrate::Design;
 use epical_store::{Result, Table, push_row, refuse, write_whole};
-use epical_study::parts::{Copies, Groups, check_priors, read_priors};
+use epical_study::parts::{Copies, Groups, Location, check_priors, read_priors};
 use rayon::prelude::*;
 
 use crate::job::require_room;
@@ -20,20 +20,12 @@ pub fn sample(
     overrides: &Overrides,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let draws = overrides.checked_draws()?.unwrap_or(USUAL_DRAWS);
-    let seed = overrides.seed.unwrap_or(1);
     let (shown, ending) = (out.display(), out.extension().unwrap_or_default().to_ascii_lowercase());
     if ending != "csv" && ending != "parquet" {
         refuse!("{shown} must end in .csv or .parquet");
     }
 
-    let mut notes = Vec::new();
-    let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
-    observer.notes(&notes);
-    let groups = Groups::checked(check_priors(&rows, |name| Ok((0, name.to_owned())))?)?;
-    require_room(draws, 4 * rows.len())?;
-
-    let table = design_table(&groups, draws, seed);
+    let (table, groups) = draw(&Location::on_disk(priors), overrides, observer)?;
     let bytes = if ending == "csv" { table.to_csv()? } else { table.to_parquet(&shown.to_string())? };
     if !force && std::fs::read(out).is_ok_and(|there| there != bytes) {
         refuse!("{shown} is already there and holds something else; choose another name, or give --force");
@@ -43,8 +35,10 @@ pub fn sample(
     write_whole(out, &bytes)?;
 
     observer.summary(&format!(
-        "Wrote {draws} Latin hypercube draws (seed {seed}) of {} parameters in {} groups to {shown}.",
-        rows.len(),
+        "Wrote {} Latin hypercube draws (seed {}) of {} parameters in {} groups to {shown}.",
+        table.height(),
+        overrides.seed.unwrap_or(1),
+        groups.members.len(),
         groups.names.len()
     ));
     let follows_another =
@@ -57,6 +51,22 @@ pub fn sample(
         ));
     }
     Ok(())
+}
+
+/// The same design, as a table that is not stored.
+pub fn sample_in_memory(priors: &Location, overrides: &Overrides, observer: &dyn Observer) -> Result<Table> {
+    Ok(draw(priors, overrides, observer)?.0)
+}
+
+fn draw(priors: &Location, overrides: &Overrides, observer: &dyn Observer) -> Result<(Table, Groups)> {
+    let draws = overrides.checked_draws()?.unwrap_or(USUAL_DRAWS);
+    let mut notes = Vec::new();
+    let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
+    observer.notes(&notes);
+
+    let groups = Groups::checked(check_priors(&rows, |name| Ok((0, name.to_owned())))?)?;
+    require_room(draws, 4 * rows.len())?;
+    Ok((design_table(&groups, draws, overrides.seed.unwrap_or(1)), groups))
 }
 
 fn design_table(groups: &Groups, draws: usize, seed: u64) -> Table {

@@ -263,8 +263,9 @@ const PROGRAM_EDITS: &[(&str, &str)] = &[
 ];
 
 /// `batch` and `timeout` change no number. `files`, `sheet` and `dates` only lead to what is read,
-/// which is hashed itself. `filters` and `set` are the code's names for `where` and a scenario's levers.
-const NOT_EDITED: [&str; 7] = ["batch", "timeout", "files", "sheet", "dates", "filters", "set"];
+/// which is hashed itself. A `function` is told apart by its code and its answers.
+/// `filters` and `set` are the code's names for `where` and a scenario's levers.
+const NOT_EDITED: [&str; 8] = ["function", "batch", "timeout", "files", "sheet", "dates", "filters", "set"];
 
 /// The hash of every table and the words of every stage, and the labels that the report takes.
 type Contents = BTreeMap<String, String>;

@@ -3,6 +3,7 @@
 pub(crate) mod journal;
 pub(crate) mod manifest;
 pub(crate) mod stage;
+mod system;
 
 use std::fs;
 use std::io::{ErrorKind, Write};
@@ -28,14 +29,14 @@ pub struct RunFolder {
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut temporary = path.as_os_str().to_owned();
     temporary.push(format!(".{}.part", std::process::id()));
-    let written = write_synced(Path::new(&temporary), bytes).and_then(|()| fs::rename(&temporary, path));
+    let written = write_synced(Path::new(&temporary), bytes).and_then(|()| system::rename(temporary.as_ref(), path));
     written.inspect_err(|_| drop(fs::remove_file(&temporary))).map_err(cannot("write", path))
 }
 
 fn write_synced(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
     let mut file = fs::File::create(path)?;
     file.write_all(bytes)?;
-    file.sync_all()
+    system::sync(&file)
 }
 
 /// `None` if there is no such file.

@@ -4,14 +4,14 @@
 //! which is the moment of no return. Only renames are left, and whoever opens the stage next
 //! finishes any that a kill cut short.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use indexmap::IndexMap;
 
-use super::{RunFolder, hash_of, read_manifest, write_synced, write_whole};
+use super::{RunFolder, hash_of, read_manifest, system, write_synced, write_whole};
 use crate::error::cannot;
 use crate::{Error, FORMAT, Journal, Manifest, ParquetWriter, Result, Table, digest, refuse};
 
@@ -35,20 +35,12 @@ impl Stage {
         read_manifest(&folder.manifest_path(name))?;
         let work = folder.work(name);
         fs::create_dir_all(&work).map_err(cannot("write in", &folder.path))?;
-        let lock = File::options()
-            .create(true)
-            .append(true)
-            .open(work.join("lock"))
-            .map_err(cannot("write in", &work))?;
-        match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => {
-                return Err(Error::Failed(format!(
-                    "another epical is writing `{name}` in {}; wait for it, or use another --out",
-                    folder.path.display()
-                )));
-            }
-            locked => locked.map_err(cannot("lock", &work))?,
-        }
+        let Some(lock) = system::lock(&work)? else {
+            return Err(Error::Failed(format!(
+                "another epical is writing `{name}` in {}; wait for it, or use another --out",
+                folder.path.display()
+            )));
+        };
         let earlier = read_manifest(&folder.manifest_path(name))?;
         let mut stage = Self {
             folder: folder.clone(),
@@ -112,12 +104,8 @@ impl Stage {
         for piece in pieces {
             writer.write(&piece)?;
         }
-        writer
-            .finish()?
-            .into_inner()
-            .map_err(cannot("write", &shown))?
-            .sync_all()
-            .map_err(cannot("write", &shown))?;
+        let written = writer.finish()?.into_inner().map_err(cannot("write", &shown))?;
+        system::sync(&written).map_err(cannot("write", &shown))?;
         self.files.insert(file, hash_of(&part)?.unwrap_or_default());
         Ok(())
     }
@@ -152,7 +140,7 @@ impl Stage {
         let rename = |from: &Path, to: &Path| {
             to.parent()
                 .map_or(Ok(()), fs::create_dir_all)
-                .and_then(|()| fs::rename(from, to))
+                .and_then(|()| system::rename(from, to))
                 .map_err(cannot("write", to))
         };
         for (number, (file, hash)) in

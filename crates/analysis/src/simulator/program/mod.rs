@@ -3,20 +3,26 @@
 mod process;
 
 use std::collections::HashMap;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use epical_calibrate::{Halt, Reply, Response, Simulator};
 use epical_sim::Experiment;
-use epical_store::{Error, ReadOptions, Result, Sheet, Table, digest, push_row, read_file, write_whole};
+use epical_store::{Error, ReadOptions, Result, Sheet, digest, read_file, write_whole};
 use epical_study::Study;
-use epical_study::parts::{distinct, tidy};
+use epical_study::parts::tidy;
 
+use super::outside::Questions;
 use crate::Observer;
 use process::Ending;
 
-const USUAL_BATCH: usize = 50;
 const USUAL_TIMEOUT: f64 = 600.0;
+/// How much of the end of a program's stderr is kept.
+const KEPT_BYTES: u64 = 64 << 10;
+/// A little under the length of the longest environment variable that the system passes on.
+const LONGEST_VARIABLE: usize = if cfg!(windows) { 32_000 } else { 131_000 };
 
 pub struct Program<'a> {
     observer: &'a dyn Observer,
@@ -24,13 +30,7 @@ pub struct Program<'a> {
     folder: PathBuf,
     logs: PathBuf,
     timeout: Duration,
-    batch: usize,
-    parameters: Vec<String>,
-    outputs: Vec<String>,
-    experiment: Experiment,
-    /// The scenarios that some probe reads.
-    scenarios: Vec<usize>,
-    times: Vec<f64>,
+    questions: Questions,
 }
 
 /// The outputs in a program's table, by its row number and the bits of the time.
@@ -41,6 +41,13 @@ fn key(row: usize, time: f64) -> (usize, u64) {
     (row, (tidy(time) + 0.0).to_bits())
 }
 
+fn end_of(path: &Path) -> std::io::Result<Vec<u8>> {
+    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(KEPT_BYTES)))?;
+    file.take(KEPT_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
 impl<'a> Program<'a> {
     pub fn new(
         study: &Study,
@@ -49,57 +56,28 @@ impl<'a> Program<'a> {
         observer: &'a dyn Observer,
     ) -> Result<Self> {
         let spec = study.file.program.clone().unwrap_or_default();
-        if experiment.vary_from_switch {
-            return Err(study.mistake(
-                &["lhs", "vary_from"],
-                "a program runs each draw from the start, so draws cannot vary from the switch",
-            ));
-        }
         let folder = std::path::absolute(study.text.location.folder())
             .map_err(|cause| Error::Failed(cause.to_string()))?;
-        let read = |scenario: &usize| experiment.probes.iter().any(|probe| probe.scenario == *scenario);
         Ok(Self {
             observer,
             command: spec.command,
             folder,
             logs: logs.to_owned(),
             timeout: Duration::from_secs_f64(spec.timeout.unwrap_or(USUAL_TIMEOUT)),
-            batch: spec.batch.unwrap_or(USUAL_BATCH),
-            parameters: study.parameters.iter().map(|parameter| parameter.name.clone()).collect(),
-            outputs: spec.outputs,
-            scenarios: (0..experiment.scenarios.len()).filter(read).collect(),
-            times: distinct(experiment.probes.iter().map(|probe| probe.time).collect()),
-            experiment: experiment.clone(),
+            questions: Questions::new(study, experiment)?,
         })
-    }
-
-    /// One row for each draw and scenario, numbered from 1.
-    fn input(&self, rows: &[Vec<f64>]) -> Result<Vec<u8>> {
-        let mut table = Table::default().integers(["draw"]).numbers(&self.parameters);
-        for row in rows {
-            for &scenario in &self.scenarios {
-                let mut values = self.experiment.base.clone();
-                for (&parameter, &value) in self.experiment.varied.iter().zip(row) {
-                    values[parameter] = value;
-                }
-                for &(parameter, value) in &self.experiment.scenarios[scenario] {
-                    values[parameter] = value;
-                }
-                push_row!(table, table.height() + 1; values);
-            }
-        }
-        table.to_csv()
     }
 
     fn answers(&self, bytes: &[u8]) -> Result<Answers> {
         let options = ReadOptions { decimal: Some(epical_store::Decimal::Point), ..Default::default() };
         let sheet = Sheet::read("its output", bytes, &options, &["draw", "time"])?;
+        let Questions { times, outputs, .. } = &self.questions;
         let draw = sheet.column("draw")?;
-        let time = if self.times.len() == 1 { sheet.find("time")? } else { Some(sheet.column("time")?) };
-        let columns = self.outputs.iter().map(|name| sheet.column(name)).collect::<Result<Vec<_>>>()?;
+        let time = if times.len() == 1 { sheet.find("time")? } else { Some(sheet.column("time")?) };
+        let columns = outputs.iter().map(|name| sheet.column(name)).collect::<Result<Vec<_>>>()?;
         let mut answers = Answers::new();
         for row in 0..sheet.height() {
-            let time = time.map_or(Ok(self.times[0]), |time| sheet.finite(row, time))?;
+            let time = time.map_or(Ok(times[0]), |time| sheet.finite(row, time))?;
             let value = |&column: &usize| {
                 let not_a_number = |_| format!("program: its `{}` is not a number", sheet.header[column]);
                 sheet.number(row, column).map(|value| value.unwrap_or(f64::NAN)).map_err(not_a_number)
@@ -114,10 +92,8 @@ impl<'a> Program<'a> {
 
     fn response(&self, answers: &Answers, draw: usize) -> Response {
         let mut values = Vec::new();
-        for probe in &self.experiment.probes {
-            let scenario = self.scenarios.partition_point(|&scenario| scenario < probe.scenario);
-            let row = draw * self.scenarios.len() + scenario + 1;
-            match answers.get(&key(row, probe.time)) {
+        for probe in &self.questions.experiment.probes {
+            match answers.get(&key(self.questions.row_of(draw, probe) + 1, probe.time)) {
                 Some(Ok(outputs)) => values.push(outputs[probe.output]),
                 Some(Err(reason)) => return Err(reason.clone()),
                 None => return Err(format!("program: it wrote no row for time {}", probe.time)),
@@ -134,9 +110,12 @@ impl<'a> Program<'a> {
         let failed =
             |cause: std::io::Error| Error::Failed(format!("cannot run `{}`: {cause}", self.command[0]));
         let scratch = tempfile::tempdir().map_err(failed)?;
-        let [input_path, output_path, stdout, stderr] =
-            ["input.csv", "output.csv", "stdout", "stderr"].map(|name| scratch.path().join(name));
+        let [input_path, output_path, times_path, stdout, stderr] =
+            ["input.csv", "output.csv", "times.txt", "stdout", "stderr"].map(|name| scratch.path().join(name));
+        let Questions { experiment, times, .. } = &self.questions;
+        let times = times.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
         std::fs::write(&input_path, input).map_err(failed)?;
+        std::fs::write(&times_path, times.replace(',', "\n") + "\n").map_err(failed)?;
 
         let fill = |word: &String| {
             word.replace("{input}", &input_path.to_string_lossy())
@@ -149,12 +128,18 @@ impl<'a> Program<'a> {
         command
             .args(self.command[1..].iter().map(fill))
             .current_dir(&self.folder)
-            .env("EPICAL_TIMES", self.times.iter().map(f64::to_string).collect::<Vec<_>>().join(","))
-            .env("EPICAL_START", self.experiment.start.to_string())
-            .env("EPICAL_SWITCH", self.experiment.switch.to_string())
-            .stdin(std::fs::File::open(&input_path).map_err(failed)?)
-            .stdout(std::fs::File::create(&stdout).map_err(failed)?)
-            .stderr(std::fs::File::create(&stderr).map_err(failed)?);
+            .env("EPICAL_TIMES", &times)
+            .env("EPICAL_TIMES_FILE", &times_path)
+            .env("EPICAL_START", experiment.start.to_string())
+            .env("EPICAL_SWITCH", experiment.switch.to_string())
+            .stdin(File::open(&input_path).map_err(failed)?)
+            .stdout(File::create(&stdout).map_err(failed)?)
+            .stderr(File::create(&stderr).map_err(failed)?);
+        let mut hint = "";
+        if times.len() > LONGEST_VARIABLE {
+            command.env_remove("EPICAL_TIMES");
+            hint = "; the times are too many for EPICAL_TIMES, so it must read the file EPICAL_TIMES_FILE";
+        }
 
         let answers = match process::run(&mut command, self.timeout, self.observer).map_err(failed)? {
             Ending::Cancelled => {
@@ -171,25 +156,21 @@ impl<'a> Program<'a> {
                 bytes.and_then(|bytes| self.answers(&bytes).map_err(|cause| format!("program: {cause}")))
             }
         };
-        Ok((answers, std::fs::read(&stderr).unwrap_or_default()))
+        Ok((answers.map_err(|reason| reason + hint), end_of(&stderr).unwrap_or_default()))
     }
 
     /// Keeps the end of the program's stderr beside the rows that it was given, and says where.
     fn keep(&self, input: &[u8], stderr: &[u8]) -> Result<String> {
-        const MOST_BYTES: usize = 64 << 10;
         std::fs::create_dir_all(&self.logs)
             .map_err(|cause| Error::Failed(format!("cannot write in {}: {cause}", self.logs.display())))?;
         let name = &digest(input)[..12];
         write_whole(&self.logs.join(format!("{name}.csv")), input)?;
-        write_whole(
-            &self.logs.join(format!("{name}.stderr")),
-            &stderr[stderr.len().saturating_sub(MOST_BYTES)..],
-        )?;
+        write_whole(&self.logs.join(format!("{name}.stderr")), stderr)?;
         Ok(format!("; see logs/{name}.stderr"))
     }
 
     fn respond(&self, rows: &[Vec<f64>]) -> Result<Vec<Response>> {
-        let input = self.input(rows)?;
+        let input = self.questions.table(rows).to_csv()?;
         let (answers, stderr) = self.attempt(&input)?;
         let mut responses: Vec<Response> = match answers {
             Ok(answers) => (0..rows.len()).map(|draw| self.response(&answers, draw)).collect(),
@@ -212,7 +193,7 @@ impl<'a> Program<'a> {
 
 impl Simulator for Program<'_> {
     fn batch(&self) -> usize {
-        self.batch
+        self.questions.batch
     }
 
     fn simulate(&self, rows: &[Vec<f64>]) -> std::result::Result<Vec<Response>, Halt> {

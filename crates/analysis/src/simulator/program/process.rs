@@ -11,33 +11,64 @@ pub enum Ending {
     Cancelled,
 }
 
-fn kill(child: &mut Child) -> std::io::Result<()> {
+/// A child and all that it starts, which end when this is dropped.
+///
+/// The family does not get the terminal's Ctrl-C. It is ended from here, so that its draws are not
+/// recorded as having crashed.
+struct Family {
+    child: Child,
+    /// Closing it ends every process in it, even if epical itself was killed.
+    #[cfg(windows)]
+    _job: Option<win32job::Job>,
+}
+
+impl Family {
     #[cfg(unix)]
-    let _ = rustix::process::kill_process_group(
-        rustix::process::Pid::from_child(child),
-        rustix::process::Signal::KILL,
-    );
-    let _ = child.kill();
-    child.wait().map(drop)
+    fn start(command: &mut Command) -> std::io::Result<Self> {
+        use std::os::unix::process::CommandExt;
+        Ok(Self { child: command.process_group(0).spawn()? })
+    }
+
+    #[cfg(windows)]
+    fn start(command: &mut Command) -> std::io::Result<Self> {
+        use std::os::windows::io::AsRawHandle;
+        use std::os::windows::process::CommandExt;
+        const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
+
+        let job = win32job::Job::create_with_limit_info(
+            win32job::ExtendedLimitInfo::new().limit_kill_on_job_close(),
+        )?;
+        let child = command.creation_flags(CREATE_NEW_PROCESS_GROUP).spawn()?;
+        // A child that has already ended cannot join.
+        let joined = job.assign_process(child.as_raw_handle() as isize).is_ok();
+        Ok(Self { child, _job: joined.then_some(job) })
+    }
+}
+
+impl Drop for Family {
+    fn drop(&mut self) {
+        #[cfg(unix)]
+        let _ = rustix::process::kill_process_group(
+            rustix::process::Pid::from_child(&self.child),
+            rustix::process::Signal::KILL,
+        );
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
 }
 
 pub fn run(command: &mut Command, limit: Duration, observer: &dyn Observer) -> std::io::Result<Ending> {
-    // In a group of its own, a child does not get the terminal's Ctrl-C. So it is ended from here,
-    // and its draws are not recorded as having crashed.
-    #[cfg(unix)]
-    std::os::unix::process::CommandExt::process_group(command, 0);
-    let mut child = command.spawn()?;
-
+    let mut family = Family::start(command)?;
     let began = Instant::now();
     loop {
         if observer.is_cancelled() {
-            return kill(&mut child).map(|()| Ending::Cancelled);
+            return Ok(Ending::Cancelled);
         }
-        if let Some(status) = child.try_wait()? {
+        if let Some(status) = family.child.try_wait()? {
             return Ok(Ending::Exited(status));
         }
         if began.elapsed() > limit {
-            return kill(&mut child).map(|()| Ending::TimedOut);
+            return Ok(Ending::TimedOut);
         }
         std::thread::sleep(
             (began.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(100)),

@@ -7,4 +7,4 @@ mod over_time;
 mod rank;
 
 pub use of_run::prcc;
-pub use of_table::prcc_of_table;
+pub use of_table::{prcc_in_memory, prcc_of_table};

@@ -3,15 +3,15 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use epical_store::{Label, ReadOptions, Result, Sheet, digest, refuse};
+use epical_store::{Label, ReadOptions, Result, Sheet, Table, digest, refuse};
 use epical_study::parts::{Location, list};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use super::compare::Published;
 use super::rank::{Columns, Ranking};
-use crate::job::{Hashed, Job, Request};
-use crate::{Context, Overrides};
+use crate::job::{Findings, Hashed, Job, Request};
+use crate::{Context, Observer, Overrides};
 
 /// Columns that number or mark the rows.
 const LABELS: [&str; 5] = ["", "draw", "status", "unnamed: 0", "__index_level_0__"];
@@ -83,16 +83,43 @@ pub fn prcc_of_table(
     ranking.tables(&mut job.files)?;
     comparison.tables(&mut job.files)?;
 
-    if !chosen.skipped.is_empty() {
-        job.findings
-            .note(format!("these columns hold no numbers, and are not inputs: {}", list(chosen.skipped)));
-    }
+    note_skipped(&chosen.skipped, &mut job.findings);
     let failed =
         chosen.failed.map(|count| format!("; {count} failed draws are left out")).unwrap_or_default();
     job.findings.say(format!("PRCC from {} rows of {copy}{failed}.", chosen.rows));
     ranking.findings(&mut job.findings);
     comparison.findings(&mut job.findings);
     job.finish()
+}
+
+/// The coefficients alone, which are not stored.
+pub fn prcc_in_memory(
+    table: &Location,
+    outputs: &[String],
+    inputs: &[String],
+    overrides: &Overrides,
+    observer: &dyn Observer,
+) -> Result<Table> {
+    let expected: Vec<&str> = outputs.iter().chain(inputs).map(|name| name.trim()).collect();
+    let sheet = Sheet::read(&table.name(), &table.read()?, &overrides.read, &expected)?;
+    let chosen = Chosen::read(&sheet, outputs, inputs)?;
+    let ranking = Ranking::compute(chosen.inputs, chosen.outcomes)?;
+
+    let mut findings = Findings::default();
+    sheet.notes.iter().for_each(|note| findings.note(note));
+    note_skipped(&chosen.skipped, &mut findings);
+    if let Some(failed) = chosen.failed.filter(|&failed| failed > 0) {
+        findings.warn(format!("{failed} rows whose `status` is not `ok` are left out"));
+    }
+    ranking.findings(&mut findings);
+    findings.tell(observer);
+    Ok(ranking.coefficients())
+}
+
+fn note_skipped(skipped: &[String], findings: &mut Findings) {
+    if !skipped.is_empty() {
+        findings.note(format!("these columns hold no numbers, and are not inputs: {}", list(skipped)));
+    }
 }
 
 fn find_columns(sheet: &Sheet, names: &[String]) -> Result<Vec<usize>> {

@@ -138,7 +138,7 @@ impl Ranking {
         pairs
     }
 
-    pub fn tables(&self, files: &mut Files) -> Result<()> {
+    pub fn coefficients(&self) -> Table {
         let mut table = Table::default()
             .texts(["parameter", "outcome"])
             .numbers(["prcc", "lower", "upper", "p_value"])
@@ -159,7 +159,11 @@ impl Ranking {
                 );
             }
         }
-        files.table("prcc", &table)?;
+        table
+    }
+
+    pub fn tables(&self, files: &mut Files) -> Result<()> {
+        files.table("prcc", &self.coefficients())?;
 
         let mut scatter = Table::default().texts(["parameter", "outcome"]).numbers(["x", "y"]);
         for (outcome, input) in self.turning().into_iter().take(SCATTERS) {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use epical_model::Model;
 use epical_sim::Equations;
-use epical_store::{ALL_STAGES, Result, RunFolder, Stage, Table, push_row, refuse};
+use epical_store::{Result, Stage, Table, push_row, refuse};
 use epical_study::Study;
 
 use crate::Context;
@@ -12,25 +12,14 @@ use crate::job::{Request, commit};
 
 /// Writes every Parquet table of the run folder `results` as CSV, under `csv` in the context's folder.
 pub fn export_csv(results: &Path, context: &Context) -> Result<()> {
-    let folder = RunFolder::new(results);
-    let mut manifests = Vec::new();
-    for &stage in ALL_STAGES {
-        manifests.extend(folder.manifest(stage)?);
-    }
-    if manifests.is_empty() {
-        refuse!("{} holds no results; give a run folder, such as runs/rural-tbhiv", results.display());
-    }
+    let results = Context::new(results, context.observer)?;
+    let names = results.tables()?;
 
     let mut stage = Stage::begin(&context.folder, "csv")?;
-    let mut count = 0;
-    for manifest in &manifests {
-        for file in manifest.files.keys().filter(|file| !file.contains("/inputs/")) {
-            let Some(stem) = file.strip_suffix(".parquet") else { continue };
-            let table = folder.table(manifest, file)?.unwrap_or_default();
-            stage.write(&format!("{stem}.csv"), &table.to_csv()?)?;
-            count += 1;
-        }
+    for name in &names {
+        stage.write(&format!("{name}.csv"), &results.table(name)?.to_csv()?)?;
     }
+    let count = names.len();
     commit(stage, Request::bare("csv").manifest, context.observer)?;
     context
         .observer
