@@ -184,7 +184,7 @@ fn prcc(args: args::Prcc) -> Result<()> {
     }
     // A table would be read as a study, with a baffling error.
     let ending = typed.extension().unwrap_or_default().to_ascii_lowercase();
-    if ["csv", "tsv", "txt", "parquet", "xlsx"].iter().any(|table| ending == *table) {
+    if ["csv", "tsv", "txt", "parquet", "xlsx", "xls", "ods"].iter().any(|table| ending == *table) {
         return Err(Error::Input(format!(
             "{} is a table; say which of its columns to explain, with --outputs A,B --out DIR",
             typed.display()

@@ -47,6 +47,19 @@ pub trait DataTable {
     fn text(&self, row: usize, column: usize) -> String;
     /// The number in a cell, or a message that names the cell and its fault.
     fn number(&self, row: usize, column: usize) -> Result<f64, String>;
+
+    /// A title as a number, since a matrix may have no header.
+    fn header_number(&self, column: usize) -> Option<f64> {
+        self.header().get(column)?.parse().ok()
+    }
+
+    /// A column of times, in the model's unit.
+    fn times(&self, column: usize) -> Result<Vec<f64>, String> {
+        (0..self.rows()).map(|row| self.number(row, column)).collect()
+    }
+
+    /// Hears what was assumed in reading the table.
+    fn note(&self, _text: &str) {}
 }
 
 /// For models that name no files.

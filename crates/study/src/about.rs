@@ -163,6 +163,11 @@ impl Study {
         }
         match uses {
             Uses::Targets => {
+                let counted = self.targets.iter().chain(&self.validation).filter(|data| data.has_periods);
+                let edges: Vec<_> = counted.map(|data| &data.missing).collect();
+                if !edges.is_empty() {
+                    parts.push(("periods", json!(edges)));
+                }
                 if !file.conditions.is_empty() {
                     let own: Vec<_> =
                         self.targets.iter().chain(&self.validation).map(|data| data.condition).collect();

@@ -1,5 +1,6 @@
 //! The keys of a study file.
 
+use epical_store::targets::{Length, Place, Weeks};
 use epical_store::{Censored, DateOrder, Decimal, Percent, ReadOptions};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -101,6 +102,14 @@ pub struct Targets {
     pub offset: f64,
     pub source: Option<String>,
     pub condition: Option<String>,
+    pub output: Option<String>,
+    pub weeks: Option<Weeks>,
+    pub period: Option<Length>,
+    pub place: Option<Place>,
+    #[serde(default)]
+    pub sum: bool,
+    #[serde(default)]
+    pub cumulative: bool,
     sheet: Option<String>,
     encoding: Option<String>,
     decimal: Option<Decimal>,

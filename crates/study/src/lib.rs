@@ -23,6 +23,7 @@ mod fitting;
 mod groups;
 mod load;
 mod mechanism;
+mod model_files;
 mod noise;
 mod outcomes;
 mod priors;

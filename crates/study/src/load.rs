@@ -82,7 +82,7 @@ impl Study {
         };
         study.check_numbers()?;
         study.load_mechanism()?;
-        study.model_hash = digest(study.copies.0.values().map(digest).collect::<String>());
+        study.model_hash = digest(study.copies.0.values().map(digest).collect::<String>() + &study.model_hash);
         study.load_priors()?;
         study.load_ties()?;
         study.load_scenarios()?;

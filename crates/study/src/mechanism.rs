@@ -3,10 +3,12 @@
 use std::path::{Component, Path};
 
 use epical_model::{Accumulation, ModelError};
+use epical_store::targets::Clock;
 use epical_store::{Error, Label, Result, Table, digest, refuse};
 
 use crate::file::{FilePath, Program};
-use crate::source::{ModelFiles, Text};
+use crate::model_files::{ModelFiles, Shared};
+use crate::source::Text;
 use crate::study::{Output, Parameter, Study};
 
 /// A model that lives in the caller's process.
@@ -43,17 +45,25 @@ impl Study {
     fn load_model(&mut self, path: &FilePath) -> Result<()> {
         let mut text = Text::read(self.locate(path)?)?;
         let source = text.text.clone();
+        // An origin that cannot be used is a mistake only where a date needs it.
+        let (clock, assumed) = (self.clock().or_else(|_| Clock::new("", None).map_err(Error::Input))?, Shared::default());
         let mut files = ModelFiles {
             model: &mut text,
             copies: &mut self.copies,
             options: &self.file.read,
-            notes: &mut self.notes,
+            clock,
+            assumed: assumed.clone(),
         };
         let model =
             epical_model::compile(&source, &mut files).map_err(|error| model_mistake(&text, &error))?;
         let copy = self.copies.add(&text.location, text.flattened());
         self.text.rename(path.span(), &copy);
 
+        let assumed = std::mem::take(&mut *assumed.get());
+        self.notes.extend(assumed.notes);
+        if !assumed.converted.is_empty() {
+            self.model_hash = digest(format!("{:?}", assumed.converted));
+        }
         for warning in model.warnings() {
             self.warn(model_mistake(&text, warning).to_string());
         }

@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use epical_model::{DataTable, Files, Span};
 use epical_store::{Error, Note, ReadOptions, Result, Sheet, did_you_mean, read_file, read_text, refuse};
 use indexmap::IndexMap;
 
@@ -204,47 +203,5 @@ impl Copies {
         let sheet = Sheet::read(&location.name(), &bytes, options, expected)?;
         notes.extend(sheet.notes.iter().map(|text| Note { warning: false, text: text.clone() }));
         Ok((sheet, self.add(location, bytes)))
-    }
-}
-
-/// Opens the tables that a model file names.
-pub struct ModelFiles<'a> {
-    pub model: &'a mut Text,
-    pub copies: &'a mut Copies,
-    pub options: &'a ReadOptions,
-    pub notes: &'a mut Vec<Note>,
-}
-
-struct ModelTable(Sheet);
-
-impl Files for ModelFiles<'_> {
-    fn table(&mut self, path: &str, span: Span) -> std::result::Result<Box<dyn DataTable>, String> {
-        let opened = self.copies.sheet(
-            &self.model.location.beside(path),
-            self.options,
-            &["time", "value"],
-            self.notes,
-        );
-        let (sheet, copy) = opened.map_err(|error| error.to_string())?;
-        self.model.rename(span.start..span.end, &copy);
-        Ok(Box::new(ModelTable(sheet)))
-    }
-}
-
-impl DataTable for ModelTable {
-    fn header(&self) -> Vec<String> {
-        self.0.header.clone()
-    }
-
-    fn rows(&self) -> usize {
-        self.0.height()
-    }
-
-    fn text(&self, row: usize, column: usize) -> String {
-        self.0.text(row, column)
-    }
-
-    fn number(&self, row: usize, column: usize) -> std::result::Result<f64, String> {
-        self.0.finite(row, column).map_err(|error| error.to_string())
     }
 }

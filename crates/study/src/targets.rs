@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use epical_calibrate::target::{Point, Series};
 use epical_sim::Probe;
-use epical_store::targets::{Clock, Reading, Selection, TargetRow};
+use epical_store::targets::{Choices, Clock, Reading, Selection, TargetRow};
 use epical_store::{Error, Percent, Result, refuse};
 
 use crate::file::{self, Targets, plain};
@@ -22,6 +22,8 @@ pub struct Data {
     pub rows: Vec<TargetRow>,
     /// The times at which its value is marked as missing.
     pub missing: Vec<f64>,
+    /// Whether its tables say what period each count covers.
+    pub has_periods: bool,
     pub fitted: bool,
     /// Whether a draw must stay within its bounds to be accepted.
     pub accepts: bool,
@@ -51,10 +53,21 @@ impl Study {
         Some(unit.contains('%') || unit.to_lowercase().replace(' ', "").contains("percent"))
     }
 
+    pub fn clock(&self) -> Result<Clock> {
+        let origin = self.file.time.origin.as_ref().map(plain);
+        Clock::of_study(self.file.time.unit.as_deref(), origin.as_deref())
+            .map_err(|cause| self.mistake(&["time", "origin"], cause))
+    }
+
     fn read_rows(&mut self, section: &str, targets: &Targets) -> Result<Reading> {
-        for name in targets.series.keys().chain(targets.scale.keys()) {
+        for name in targets.series.keys().chain(targets.scale.keys()).chain(&targets.output) {
             self.named(&[section], name, Self::output)?;
         }
+        self.require(
+            targets.output.is_none() || targets.series.is_empty(),
+            &[section, "output"],
+            "give `output` for a table of one series, or `series`, and not both",
+        )?;
         let scales_hold = targets.scale.values().all(|factor| factor.is_finite() && *factor > 0.0);
         self.require(
             scales_hold && targets.offset.is_finite(),
@@ -73,17 +86,27 @@ impl Study {
             offset: targets.offset,
             source: targets.source.clone(),
         };
-        let unit = self.file.time.unit.as_deref().unwrap_or("year");
-        let origin = self.file.time.origin.as_ref().map(plain);
-        let clock =
-            Clock::new(unit, origin.as_deref()).map_err(|cause| self.mistake(&["time", "origin"], cause))?;
+        let choices = Choices {
+            output: targets.output.clone(),
+            outputs: self.outputs.iter().map(|output| output.name.clone()).collect(),
+            weeks: targets.weeks,
+            period: targets.period,
+            place: targets.place,
+            sum: targets.sum,
+            cumulative: targets.cumulative,
+            repeats: true,
+            names_time: targets.time.is_some(),
+            ..Choices::default()
+        };
+        let clock = self.clock()?;
 
         let sheet = self.sheet(&targets.file, &targets.options(), &selection.expected())?;
         let percent = |name: &str| {
             let is_percent = self.is_percent(self.output(name).ok()?)?;
             Some(if is_percent { Percent::Points } else { Percent::Fraction })
         };
-        let reading = epical_store::targets::read_with_repeats(&sheet, &selection, clock, &percent)?;
+        let reading = epical_store::targets::read_with(&sheet, &selection, &choices, clock, &percent)?;
+        self.notes.extend(reading.notes.iter().cloned());
         if let repeats @ 1.. = reading.repeats {
             self.note(format!(
                 "{}: {repeats} value(s) have the time of an earlier one, and count as repeated measurements",
@@ -100,16 +123,17 @@ impl Study {
     fn read_data(&mut self, section: &str, files: &[Targets]) -> Result<Vec<Data>> {
         let (start, end) = (self.file.time.start, self.file.time.end);
         let mut by_output: BTreeMap<(usize, Option<usize>), Vec<TargetRow>> = BTreeMap::new();
-        let mut gaps = Vec::new();
+        let (mut gaps, mut without_periods) = (Vec::new(), std::collections::HashSet::new());
         for targets in files {
-            let reading = self.read_rows(section, targets)?;
+            let mut reading = self.read_rows(section, targets)?;
+            self.agree_with_periods(&mut reading, targets.offset != 0.0);
             let condition = self.condition_for(section, targets)?;
             let within = reading.missing.into_iter().filter(|(_, time)| start < *time && *time <= end);
             gaps.extend(within.map(|(name, time)| ((self.output(&name).ok(), condition), time)));
-            for mut row in reading.points {
+            for (mut row, stretch) in reading.points.into_iter().zip(reading.stretches) {
                 let output = self
                     .output(&row.output)
-                    .map_err(|cause| Error::Input(format!("{}: {cause}", row.place)))?;
+                    .map_err(|cause| Error::Input(format!("{}: {cause}; `series` or `output` under [[{section}]] can say which it is", row.place)))?;
                 row.time = tidy(row.time);
                 if !(start..=end).contains(&row.time) {
                     refuse!(
@@ -118,6 +142,7 @@ impl Study {
                         row.time
                     );
                 }
+                without_periods.extend(stretch.is_none().then_some((output, condition)));
                 by_output.entry((output, condition)).or_default().push(row);
             }
         }
@@ -135,7 +160,8 @@ impl Study {
             };
             let own = gaps.iter().filter(|(own, _)| *own == (Some(output), condition));
             let missing = own.map(|(_, time)| tidy(*time)).collect();
-            all.push(Data { output, condition, series, rows, missing, fitted: false, accepts: false });
+            let has_periods = !without_periods.contains(&(output, condition));
+            all.push(Data { output, condition, series, rows, missing, has_periods, fitted: false, accepts: false });
         }
         Ok(all)
     }

@@ -2,9 +2,10 @@
 
 use epical_model::Diagram;
 use epical_sim::Equations;
+use epical_store::targets::TargetRow;
 use epical_store::{Result, refuse};
 use epical_study::Study;
-use epical_study::parts::{Data, Groups, list};
+use epical_study::parts::{Data, Groups, list, tidy};
 
 use crate::readout::Readout;
 use crate::simulator::{Simulators, isa};
@@ -52,6 +53,10 @@ pub fn check(study: &Study) -> Result<String> {
     for (title, all) in [("targets", &study.targets), ("validation", &study.validation)] {
         for (at, data) in all.iter().enumerate() {
             rows.push(cells![if at == 0 { title } else { "" }, describe(data)]);
+            let ends = [("first", data.rows.first()), ("last", data.rows.last().filter(|_| data.rows.len() > 1))];
+            for (end, row) in ends {
+                rows.extend(row.map(|row| cells!["", format!("  {end}: {}", describe_point(study, row))]));
+            }
         }
     }
     rows.push(cells!["scenarios", list(study.scenarios.iter().map(|scenario| &scenario.name))]);
@@ -97,6 +102,14 @@ fn parameters(study: &Study) -> [Vec<String>; 2] {
         groups.members.iter().filter(|member| member.row.fitted).count()
     );
     [cells!["parameters", counts], cells!["levers", list(levers)]]
+}
+
+fn describe_point(study: &Study, row: &TargetRow) -> String {
+    let bound = |bound: Option<f64>| bound.map_or("none".to_owned(), |bound| tidy(bound).to_string());
+    let bounds = row.lower.or(row.upper).map(|_| format!(" ({} to {})", bound(row.lower), bound(row.upper)));
+    let date = study.clock().ok().and_then(|clock| clock.date(row.time)).map(|date| format!(" ({date})"));
+    let (bounds, date) = (bounds.unwrap_or_default(), date.unwrap_or_default());
+    format!("{}{bounds} at time {}{date}, from {}", tidy(row.value), row.time, row.place)
 }
 
 fn describe(data: &Data) -> String {

@@ -262,10 +262,10 @@ const PROGRAM_EDITS: &[(&str, &str)] = &[
     ("outputs = [\"y\", \"z\"]", "outputs = [\"y\"]"),
 ];
 
-/// `batch` and `timeout` change no number. `files`, `sheet` and `dates` only lead to what is read,
+/// `batch` and `timeout` change no number. `files`, and `sheet`, `dates`, `weeks` and their like, only lead to what is read,
 /// which is hashed itself. A `function` is told apart by its code and its answers.
 /// `filters` and `set` are the code's names for `where` and a scenario's levers.
-const NOT_EDITED: [&str; 8] = ["function", "batch", "timeout", "files", "sheet", "dates", "filters", "set"];
+const NOT_EDITED: [&str; 14] = ["output", "weeks", "period", "place", "sum", "cumulative", "function", "batch", "timeout", "files", "sheet", "dates", "filters", "set"];
 
 /// The hash of every table and the words of every stage, and the labels that the report takes.
 type Contents = BTreeMap<String, String>;

@@ -1,5 +1,6 @@
 //! Tables and time series that a model reads from files.
 
+use super::labels::match_labels;
 use super::{Cell, Expander};
 use crate::ast::Name;
 use crate::error::{ModelError, Result, fail};
@@ -27,6 +28,18 @@ impl<'a> Opened<'a> {
         self.table.number(row, column).map_err(|cause| ModelError::new(self.file.span, cause))
     }
 
+    /// The values of a matrix of these sizes that has no header, row after row.
+    fn bare_matrix(&self, sizes: &[usize]) -> Result<Option<Vec<f64>>> {
+        let first: Option<Vec<f64>> = (0..self.header.len()).map(|column| self.table.header_number(column)).collect();
+        let Some(mut values) = first.filter(|first| sizes == [self.table.rows() + 1, first.len()]) else { return Ok(None) };
+        for row in 0..self.table.rows() {
+            for column in 0..self.header.len() {
+                values.push(self.number(row, column)?);
+            }
+        }
+        Ok(Some(values))
+    }
+
     fn find(&self, name: &str) -> Option<usize> {
         self.header.iter().position(|title| title.eq_ignore_ascii_case(name))
     }
@@ -45,30 +58,37 @@ impl Expander<'_, '_> {
         let (data, grid, axes) =
             (Opened::new(file, files)?, self.grids[position].clone(), self.axes(position));
         self.spend(grid.size(), file.span)?;
-        let stratum = |axis: usize, label: &str| {
+        let strata = |axis: usize, labels: &[String]| {
             let dimension = &self.symbols.dimensions[grid.dimensions[axis]];
-            // R puts an X before a column name that starts with a digit.
-            let number = label.strip_prefix('X').filter(|digits| digits.parse::<usize>().is_ok());
-            let exact = dimension.strata.iter().position(|name| name == label || Some(&name[..]) == number);
-            exact
-                .or_else(|| dimension.strata.iter().position(|name| name.eq_ignore_ascii_case(label)))
-                .ok_or_else(|| {
-                    let message = format!(
-                        "{} has `{label}`, which is not a stratum of `{}`",
-                        file.text, dimension.name
-                    );
-                    ModelError::new(file.span, message)
-                        .suggest(label, dimension.strata.iter().map(String::as_str))
-                })
+            let matched = match_labels(labels, &dimension.strata).map_err(|label| {
+                let message = format!("{} has `{label}`, which is not a stratum of `{}`", file.text, dimension.name);
+                ModelError::new(file.span, message).suggest(label, dimension.strata.iter().map(String::as_str))
+            })?;
+            if let Some(pairs) = matched.assumed {
+                data.table.note(&format!("its labels are matched to the strata of `{}`: {pairs}", dimension.name));
+            }
+            Ok(matched.strata)
         };
+        let down = |column: usize| (0..data.table.rows()).map(|row| data.table.text(row, column)).collect::<Vec<_>>();
+
         let mut entries = Vec::new();
-        if axes.len() == 2 && data.find("value").is_none() {
-            let columns =
-                data.header[1..].iter().map(|title| stratum(1, title)).collect::<Result<Vec<_>>>()?;
-            for row in 0..data.table.rows() {
-                let first = stratum(0, &data.table.text(row, 0))? * grid.sizes[1];
+        if let Some(bare) = data.bare_matrix(&grid.sizes)? {
+            data.table.note("it has no labels, so its rows and columns are taken to be the strata in order");
+            entries.extend(bare.into_iter().enumerate());
+        } else if axes.len() == 2 && data.find("value").is_none() {
+            // With titles alone, a square matrix has its rows in the order of its columns.
+            let has_row_labels = data.header.len() != grid.sizes[1] || data.table.rows() != grid.sizes[0];
+            let skipped = usize::from(has_row_labels);
+            let columns = strata(1, &data.header[skipped..])?;
+            let rows = if has_row_labels {
+                strata(0, &down(0))?
+            } else {
+                data.table.note("its rows have no labels, and are taken to be in order");
+                if grid.dimensions[0] == grid.dimensions[1] { columns.clone() } else { (0..grid.sizes[0]).collect() }
+            };
+            for (row, first) in rows.iter().enumerate() {
                 for (column, second) in columns.iter().enumerate() {
-                    entries.push((first + second, data.number(row, column + 1)?));
+                    entries.push((first * grid.sizes[1] + second, data.number(row, column + skipped)?));
                 }
             }
         } else {
@@ -80,11 +100,14 @@ impl Expander<'_, '_> {
                 let own = self.shape(position).and_then(|shape| data.find(shape.name.text));
                 (labels, own.map_or_else(|| data.column("value"), Ok)?)
             };
-            for row in 0..data.table.rows() {
-                let step = |at, (axis, &column)| {
-                    Ok(at * grid.sizes[axis] + stratum(axis, &data.table.text(row, column))?)
-                };
-                entries.push((labels.iter().enumerate().try_fold(0, step)?, data.number(row, value)?));
+            let mut places = vec![0; data.table.rows()];
+            for (axis, &column) in labels.iter().enumerate() {
+                for (at, stratum) in places.iter_mut().zip(strata(axis, &down(column))?) {
+                    *at = *at * grid.sizes[axis] + stratum;
+                }
+            }
+            for (row, at) in places.into_iter().enumerate() {
+                entries.push((at, data.number(row, value)?));
             }
         }
         let mut values = vec![None; grid.size()];
@@ -112,7 +135,7 @@ impl Expander<'_, '_> {
         files: &mut dyn Files,
     ) -> Result<Id> {
         let data = Opened::new(file, files)?;
-        let time = ["time", "year", "day", "week", "t"].iter().find_map(|name| data.find(name)).unwrap_or(0);
+        let time = ["time", "year", "day", "week", "t", "month", "date"].iter().find_map(|name| data.find(name)).unwrap_or(0);
         let value = match column {
             Some(column) => data.column(column.text)?,
             None if data.header.len() == 2 => 1 - time,
@@ -121,7 +144,8 @@ impl Expander<'_, '_> {
             }
         };
         self.spend(data.table.rows() * 10, file.span)?;
-        let rows = (0..data.table.rows()).map(|row| Ok((data.number(row, time)?, data.number(row, value)?)));
+        let times = data.table.times(time).map_err(|cause| ModelError::new(file.span, cause))?;
+        let rows = times.into_iter().enumerate().map(|(row, time)| Ok((time, data.number(row, value)?)));
         let mut points = rows.collect::<Result<Vec<_>>>()?;
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         if let Some(pair) = points.windows(2).find(|pair| pair[0].0 == pair[1].0) {

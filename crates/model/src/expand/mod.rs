@@ -8,6 +8,7 @@ mod data;
 mod events;
 mod flows;
 mod formula;
+mod labels;
 mod select;
 mod total;
 

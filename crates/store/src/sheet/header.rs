@@ -1,5 +1,6 @@
 //! Finds the header among titles and notes, and sets the data apart.
 
+use super::date::is_date_title;
 use super::{Cell, Line, Sheet};
 use crate::{Result, refuse};
 
@@ -29,10 +30,13 @@ pub(super) fn locate(lines: &[Line], expected: &[String]) -> (usize, usize) {
         let runs_in_years =
             years.len() > 2 && years.windows(2).all(|pair| pair[0] < pair[1] && pair[1] <= pair[0] + 10.0);
         let named = titles.iter().filter(|title| expected.contains(&key(title))).count();
+        let runs_in_dates = titles.iter().filter(|title| is_date_title(title)).take(4).count() == 4;
         if line.filled() < 2 {
             0
+        } else if expected.iter().any(|name| name == "year") {
+            named + usize::from(runs_in_years) + usize::from(runs_in_dates && named == 0)
         } else {
-            named + usize::from(runs_in_years && expected.iter().any(|name| name == "year"))
+            named
         }
     };
     let mut widths: Vec<usize> = lines.iter().map(Line::filled).collect();
@@ -58,8 +62,13 @@ pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
         refuse!("{} is empty", sheet.name)
     };
     sheet.header = header.cells.iter().map(Cell::text).collect();
-    let width = sheet.header.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
-    sheet.header.truncate(width);
+    let mut width = sheet.header.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
+    // The last year of a header of two rows has its bounds under empty titles.
+    if let Some(below) = sheet.lines.first().filter(|_| width > 0 && year_of(&sheet.header[width - 1]).is_some()) {
+        let is_word = |cell: &&Cell| matches!(cell, Cell::Text(text) if text.starts_with(char::is_alphabetic));
+        width += below.cells.iter().skip(width).take_while(is_word).count();
+    }
+    sheet.header.resize(width, String::new());
 
     // R's write.table numbers the rows and gives that column no place in the header.
     let is_numbered = |(at, line): (usize, &Line)| {
@@ -80,8 +89,9 @@ pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
     while let Some(line) = sheet.lines.pop_if(is_footnote) {
         sheet.notes.push(format!("{}, row {}: skipped as a footnote", sheet.name, line.number));
     }
-    // Files joined end to end repeat their header.
-    sheet.lines.retain(|line| line.cells != header.cells);
+    // Files joined end to end repeat their header. A row of a matrix with no header may be like its first.
+    let is_numbers = (0..sheet.header.len()).all(|column| sheet.header_number(column).is_some());
+    sheet.lines.retain(|line| is_numbers || line.cells != header.cells);
     let overflows = |line: &Line| line.cells.iter().skip(sheet.header.len()).any(|cell| *cell != Cell::Empty);
     if let Some(row) = sheet.lines.iter().position(overflows) {
         refuse!(
@@ -94,6 +104,12 @@ pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
 }
 
 impl Sheet {
+    /// A title as a number, for a table that may have no header.
+    #[doc(hidden)]
+    pub fn header_number(&self, column: usize) -> Option<f64> {
+        self.parse(self.header.get(column)?, None).ok()?.filter(|number| number.is_finite())
+    }
+
     /// Days 1, 2, 3 look like row numbers, and must not be taken for them.
     fn is_timed_by_first_column(&self) -> bool {
         super::TIME_COLUMNS.contains(&&key(&self.header[0])[..]) || key(&self.header[0]) == "draw"

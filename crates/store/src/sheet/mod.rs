@@ -1,4 +1,4 @@
-//! A table as somebody saved it: text in any common encoding and dialect, xlsx, or Parquet.
+//! A table as somebody saved it: text in any common encoding and dialect, a workbook, or Parquet.
 //!
 //! What the file itself settles is worked out. What it leaves open is refused, with the setting
 //! that would settle it.
@@ -13,6 +13,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use date::parse_date;
@@ -21,7 +22,7 @@ pub(crate) use header::{key, year_of};
 pub(crate) use number::split_interval;
 
 use crate::table::FORMULA_STARTS;
-use crate::{Column, Error, Result, Table, did_you_mean, refuse};
+use crate::{Column, Error, Result, did_you_mean, refuse};
 
 pub(crate) const TIME_COLUMNS: [&str; 5] = ["time", "year", "date", "day", "week"];
 pub(crate) const MOST_BYTES: u64 = 1 << 30;
@@ -89,6 +90,10 @@ enum Cell {
     Empty,
     Number(f64),
     Text(Box<str>),
+    /// A workbook's formula that has no result.
+    Uncalculated,
+    /// In a Parquet column of lists, durations or the like.
+    Unreadable,
 }
 
 impl Cell {
@@ -105,6 +110,8 @@ impl Cell {
             Self::Empty => String::new(),
             Self::Number(value) => value.to_string(),
             Self::Text(text) => text.to_string(),
+            Self::Uncalculated => "a formula never calculated".into(),
+            Self::Unreadable => "?".into(),
         }
     }
 }
@@ -166,15 +173,10 @@ impl Sheet {
         let expected: Vec<String> = expected.iter().map(|name| key(name)).collect();
         match bytes {
             [b'P', b'A', b'R', b'1', 0x15, ..] | [b'P', b'A', b'R', b'1', .., b'P', b'A', b'R', b'1'] => {
-                sheet.take_table(&Table::from_parquet(name, bytes.to_vec())?)?;
+                sheet.take_columns(crate::parquet::columns(name, bytes.to_vec())?)?;
                 return Ok(sheet);
             }
-            [b'P', b'K', 3, 4, ..] => {
-                sheet.lines = workbook::lines(name, bytes, options.sheet.as_deref(), &expected)?
-            }
-            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                refuse!("{name} is an old or encrypted Excel file; save it as xlsx or CSV")
-            }
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => workbook::read(&mut sheet, bytes, &expected)?,
             [0x1f, 0x8b, ..] => refuse!("{name} is compressed; unpack it first"),
             _ => delimited::read(&mut sheet, bytes, &expected)?,
         }
@@ -182,23 +184,23 @@ impl Sheet {
         Ok(sheet)
     }
 
-    fn take_table(&mut self, table: &Table) -> Result<()> {
-        if table.height() * table.columns.len() > MOST_CELLS {
+    /// A column that could not be read is at fault only if it is used.
+    fn take_columns(&mut self, columns: IndexMap<String, std::result::Result<Column, String>>) -> Result<()> {
+        let height = columns.values().flatten().next().map_or(0, Column::length);
+        if height * columns.len() > MOST_CELLS {
             refuse!("{} has more than the limit of {MOST_CELLS} cells", self.name);
         }
-        self.header = table.columns.keys().map(|name| name.trim().to_owned()).collect();
-        let cell = |column: &Column, row: usize| match column {
-            Column::Number(values) if values[row].is_nan() => Cell::Empty,
-            Column::Number(values) => Cell::Number(values[row]),
-            Column::Integer(values) => Cell::Number(values[row] as f64),
-            Column::Text(values) => Cell::from_text(&values[row]),
-            Column::Flag(values) => Cell::from_text(&values[row].to_string()),
+        self.header = columns.keys().map(|name| name.trim().to_owned()).collect();
+        let cell = |column: &std::result::Result<Column, String>, row: usize| match column {
+            Ok(Column::Number(values)) if values[row].is_nan() => Cell::Empty,
+            Ok(Column::Number(values)) => Cell::Number(values[row]),
+            Ok(Column::Integer(values)) => Cell::Number(values[row] as f64),
+            Ok(Column::Text(values)) => Cell::from_text(&values[row]),
+            Ok(Column::Flag(values)) => Cell::from_text(&values[row].to_string()),
+            Err(_) => Cell::Unreadable,
         };
-        let line = |row| Line {
-            number: row + 1,
-            cells: table.columns.values().map(|column| cell(column, row)).collect(),
-        };
-        self.lines = (0..table.height()).map(line).collect();
+        let line = |row| Line { number: row + 1, cells: columns.values().map(|column| cell(column, row)).collect() };
+        self.lines = (0..height).map(line).collect();
         Ok(())
     }
 
@@ -292,6 +294,12 @@ impl Sheet {
             Cell::Empty => Ok(None),
             Cell::Number(value) => Ok(Some(*value)),
             Cell::Text(text) => self.parse(text, percent).map_err(|cause| self.fault(row, column, cause)),
+            Cell::Uncalculated => Err(self.fault(
+                row,
+                column,
+                "this formula was never calculated; open the file in a spreadsheet program, recalculate, and save it",
+            )),
+            Cell::Unreadable => Err(self.fault(row, column, "the column holds neither numbers, text nor dates")),
         }
     }
 
@@ -301,7 +309,7 @@ impl Sheet {
             text.trim_start_matches(['+', '-', '−', '.', ',', '<', '>'])
                 .starts_with(|c: char| c.is_ascii_digit())
         };
-        (0..self.height()).any(|row| starts_as_number(&self.text(row, column)))
+        (0..self.height()).any(|row| *self.cell(row, column) == Cell::Uncalculated || starts_as_number(&self.text(row, column)))
     }
 
     /// A number that must be there.
