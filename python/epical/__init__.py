@@ -25,6 +25,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "check",
+    "decide",
     "export",
     "init",
     "lhs",
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
     from ._run import Run
     from ._stages import calibrate, lhs, morris, profile, run, simulate, sobol, sweep
     from ._study import Study
-    from ._tables import prcc, sample
+    from ._tables import decide, prcc, sample
     from ._tools import check, export, init, list_studies, merge, report
 else:
     # pandas takes half a second to import, which the command should not wait for.

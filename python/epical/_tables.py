@@ -1,16 +1,19 @@
 """The commands that also work on anybody's table."""
 
+import atexit
+import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, overload
 
+import numpy as np
 import pandas as pd
 
 from ._call import Listener, call, names
 from ._errors import InputError
 from ._frames import FilePath, TableLike, as_frame, from_arrow, is_path, to_parquet, with_labels
-from ._run import Run
+from ._run import Run, finished
 from ._stages import run_stage, write_frames
 from ._study import Study, StudyLike
 
@@ -105,6 +108,72 @@ def prcc(
 def _columns_to_rank(frame: pd.DataFrame) -> bytes:
     """True and false count as 1 and 0."""
     return to_parquet(frame.astype(dict.fromkeys(frame.select_dtypes(["bool", "boolean"]).columns, "float64")))
+
+
+def decide(
+    data: TableLike | StudyLike,
+    cost: str | None = None,
+    effect: str | None = None,
+    *,
+    threshold: float | Sequence[float] | None = None,
+    parameters: TableLike | None = None,
+    groups: Mapping[str, Sequence[str]] | None = None,
+    harm: bool | None = None,
+    read: Mapping[str, str] | None = None,
+    out: FilePath | None = None,
+    set: Mapping[str, float] | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Run:
+    """Weighs costs against effects: the frontier, acceptability and the value of information.
+
+    Args:
+        data: With `cost` and `effect`, a data frame or the path of a table, with a row for each `draw` and
+            `scenario`. Without, a study that has a `[decide]`.
+        cost: The table's column of costs.
+        effect: Its column of effects.
+        threshold: What a unit of effect is worth: one number or several.
+        parameters: For a table, one with `draw` and a column for each parameter, to value learning them.
+        groups: Parameters to be valued together, by a name for each group.
+        harm: Whether less of the effect is better, as with DALYs.
+        read: How to read a file, as `[read]` in a study.
+        out: The run folder. A table's is by default a temporary one, which goes when Python ends.
+
+    Returns:
+        A `Run`, with the tables `decide/frontier`, `decide/acceptability`, `decide/evpi` and `decide/evppi`.
+    """
+    flags: dict[str, Any] = {
+        "threshold": None if threshold is None else np.atleast_1d(threshold).astype(float),
+        "groups": {name: names(members) for name, members in (groups or {}).items()},
+        "harm": harm,
+        "force": force,
+        "threads": threads,
+    }
+    if cost is None or effect is None:
+        if cost or effect or read or parameters is not None or not (isinstance(data, Study) or is_path(data)):
+            raise InputError("say which of the table's columns hold the `cost` and the `effect`")
+        return run_stage("decide", data, quiet, out=out, set=set, **flags)  # type: ignore[arg-type]
+    if set or isinstance(data, Study):
+        raise InputError("`cost` and `effect` are for a table; a study names its own under `decide`")
+
+    if out is None:
+        out = tempfile.mkdtemp(prefix="epical-decide-")
+        atexit.register(shutil.rmtree, out, ignore_errors=True)
+    listener = Listener(quiet)
+    with tempfile.TemporaryDirectory() as scratch:
+        flags["subject"] = _with_draws(data, Path(scratch, "table.parquet"))
+        flags["parameters"] = _with_draws(parameters, Path(scratch, "parameters.parquet"))
+        folder = call("decide on table", listener, cost=cost, effect=effect, read=read, out=out, **flags)
+    return finished(folder, listener)
+
+
+def _with_draws(table: object, path: Path) -> object:
+    """Writes a data frame to `path`, with any index that holds `draw` or `scenario`. A path is returned as it is."""
+    if table is None or is_path(table):
+        return table
+    path.write_bytes(to_parquet(with_labels(as_frame(table))))
+    return path
 
 
 def sample(

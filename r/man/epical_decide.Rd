@@ -4,7 +4,8 @@
 \description{Compares scenarios by their costs and effects, from a study or from draws of your own.}
 \usage{
 epical_decide(study, cost = NULL, effect = NULL, parameters = NULL,
-  threshold = NULL, out = NULL, set = NULL, force = FALSE)
+  threshold = NULL, out = NULL, set = NULL, force = FALSE,
+  harm = FALSE, groups = NULL)
 }
 \arguments{
   \item{study}{A study as for \code{\link{epical_run}}; or a data frame or file with the columns
@@ -16,6 +17,8 @@ epical_decide(study, cost = NULL, effect = NULL, parameters = NULL,
     folder for a table.}
   \item{set}{Parameters to hold at a value from the start, such as \code{c(beta = 2)}.}
   \item{force}{Run again even if finished results could be reused.}
+  \item{harm}{Whether less of the effect is better, as with DALYs.}
+  \item{groups}{Parameters to be valued together, such as \code{list(trial = c("efficacy", "waning"))}.}
 }
 \value{
   A run, with the tables \code{decide/frontier}, \code{decide/acceptability}, \code{decide/evpi} and, if there
@@ -29,7 +32,7 @@ draws <- data.frame(
   qalys = c(rnorm(100, 10, 0.1), rnorm(100, 10.4, 0.1))
 )
 if (!is.null(epical_program(required = FALSE))) withAutoprint({
-  run <- try(epical_decide(draws, cost = "cost", effect = "qalys", threshold = c(250, 1000)))
-  if (inherits(run, "epical_run")) as.data.frame(run)
+  run <- epical_decide(draws, cost = "cost", effect = "qalys", threshold = c(250, 1000))
+  as.data.frame(run)
 })
 }

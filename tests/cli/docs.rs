@@ -43,6 +43,11 @@ fn the_interval_in_the_second_tutorial_holds_the_truth() {
 }
 
 #[test]
+fn the_tutorial_on_decisions_works_as_written() {
+    has(&follow("docs/decisions.md").read("runs/costs/report.html"), "A pilot of screening");
+}
+
+#[test]
 fn the_models_in_the_language_page_compile() {
     let models: Vec<_> =
         blocks("docs/model-language.md").into_iter().filter(|block| block.0 == "epi").collect();

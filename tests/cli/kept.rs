@@ -126,6 +126,18 @@ fn a_folder_of_format_one_opens_and_repeats_and_a_newer_one_is_refused() {
     has(&sandbox.exits(2, "report ."), "use a newer epical");
 }
 
+#[test]
+fn a_seed_gives_the_latin_hypercube_that_it_gave_in_format_one() {
+    let (sandbox, old) = (Sandbox::new(), repository("tests/fixtures/format-1/lhs"));
+    std::fs::copy(old.join("draws.parquet"), sandbox.path("old.parquet")).unwrap();
+    sandbox.run(&format!("sample '{}' --draws 20 --out new.parquet", old.join("priors.csv").display()));
+    let (old, new) = (sandbox.table("old"), sandbox.table("new"));
+    for name in ["beta", "gamma"] {
+        assert_eq!(old.values(name).len(), 20);
+        old.values(name).iter().zip(new.values(name)).for_each(|(&old, &new)| near(new, old, 1e-13));
+    }
+}
+
 #[cfg(unix)]
 mod accidents {
     use std::process::{Command, Stdio};

@@ -1,6 +1,7 @@
 //! End-to-end tests of the real program, in one binary so that they link once.
 
 mod bayes;
+mod decide;
 mod docs;
 mod events;
 mod fits;
@@ -13,5 +14,6 @@ mod report;
 mod rural;
 mod sandbox;
 mod solver;
+mod surveillance;
 mod tables;
 mod ties;

@@ -56,12 +56,12 @@ fn mistakes_on_the_command_line_name_what_was_meant() {
 fn every_bundled_study_is_listed_and_can_be_copied_and_checked() {
     let sandbox = Sandbox::new();
     let listed = sandbox.run("list");
-    assert_eq!(listed.lines().count(), 6);
+    assert_eq!(listed.lines().count(), 7);
     for name in listed.lines().map(|line| line.split_whitespace().next().unwrap()) {
         sandbox.run(&format!("init copy-{name} --from {name}"));
         has(&sandbox.run(&format!("check copy-{name}")), "no mistakes found");
     }
-    has(&sandbox.run("check rural-tbhiv"), "275 in 12 compartments; 168 can be reached");
+    has(&sandbox.run("check rural-tbhiv"), "275 in 12 compartments; 100 can be reached");
     has(&sandbox.run("check boarding-school --diagram mermaid"), "c0 -->|\"infection\"| c1");
     has(&sandbox.run("completions bash"), "calibrate");
 }

@@ -104,7 +104,7 @@ fn a_swept_lever_is_a_scenario_and_a_swept_parameter_is_a_set() {
     sandbox.run("sweep rural-tbhiv-s3 --out o --vary screening=0:1:3 --draws 20");
     let swept = sandbox.table("o/sweep/outcomes");
     assert_eq!((swept.values("screening"), swept.values("tb_averted")[0]), (&[0.0, 0.5, 1.0][..], 0.0));
-    near(swept.values("tb_averted")[2], 26.7146, 0.01);
+    near(swept.values("tb_averted")[2], 27.1193, 0.01);
     assert!(
         sandbox
             .table("o/sweep/summary")

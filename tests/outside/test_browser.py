@@ -31,7 +31,8 @@ FAULTS = """() => [...document.querySelectorAll('.gallery > div')].flatMap(figur
     [
         ["run rural-tbhiv --draws 3000 --lhs-draws 200", "morris rural-tbhiv --draws 4"],
         ["run rural-tbhiv-s3 --draws 200", "sobol rural-tbhiv-s3 --draws 16"],
-        ["run adolescent-ipt --lhs-draws 100"],
+        ["run adolescent-ipt --draws 100"],
+        ["run tb-costs --draws 400"],
         ["run boarding-school --method smc --draws 400"],
     ],
 )
@@ -50,6 +51,7 @@ def test_every_figure_is_drawn_with_no_errors_or_requests(epical, commands):
             page.on("request", lambda request, events=events: events.append(request.url))
             page.goto(address)
             assert events == [address]
+            page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
             assert page.locator("svg").count() == len(figures)
             assert page.evaluate(FAULTS) == []
             assert page.evaluate("document.documentElement.scrollWidth") <= width

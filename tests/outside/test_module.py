@@ -174,6 +174,17 @@ def test_a_mistake_keeps_its_message(mistake, words):
         mistake()
 
 
+def test_a_decision_on_frames_has_the_icer_and_evpi_of_their_formulas():
+    gain = np.random.default_rng(3).normal(0.4, 0.2, 300)
+    usual = pd.DataFrame({"draw": range(300), "scenario": "usual", "spent": 100.0, "qalys": 10.0})
+    draws = pd.concat([usual, usual.assign(scenario="new", spent=300.0, qalys=10 + gain)])
+    run = ep.decide(draws, "spent", "qalys", threshold=500, parameters={"draw": range(300), "gain": gain})
+    benefit = 500 * gain - 200
+    evpi = benefit.clip(0).mean() - max(benefit.mean(), 0)
+    assert run.table("decide/frontier").icer[1] == pytest.approx(200 / gain.mean())
+    assert [run.table("decide/evpi").evpi[0], run.table("decide/evppi").evppi[0]] == pytest.approx([evpi, evpi])
+
+
 def test_emcee_finds_the_poisson_fit():
     script = REPOSITORY / "examples" / "python" / "with_emcee.py"
     printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout

@@ -164,6 +164,17 @@ impl Draws {
         Summary::of(self.outcome(key).iter().copied())
     }
 
+    /// Of a scenario's outcome less the first scenario's, draw by draw.
+    pub fn outcome_contrast(&self, key: OutcomeKey) -> Summary {
+        Summary::of(&self.outcome(key) - &self.outcome(OutcomeKey { scenario: 0, ..key }))
+    }
+
+    /// The same for a point of a series.
+    pub fn series_contrast(&self, key: SeriesKey) -> Summary {
+        let of = |scenario: usize| self.series.slice(s![.., scenario, key.output, key.time]);
+        Summary::of(&of(key.scenario) - &of(0))
+    }
+
     pub fn series_summary(&self, key: SeriesKey) -> Summary {
         Summary::of(self.series.slice(s![.., key.scenario, key.output, key.time]).iter().copied())
     }

@@ -38,6 +38,7 @@ pub use epical_study::{Fitted, Method, Rule, Study};
 pub use observer::{Event, Observer, Silent};
 pub use overrides::Overrides;
 pub use stages::calibrate::calibrate;
+pub use stages::decide::{decide, decide_on_table};
 pub use stages::global::{morris, sobol};
 pub use stages::lhs::lhs;
 pub use stages::prcc::{prcc, prcc_of_table};

@@ -32,6 +32,12 @@ pub struct Overrides {
     pub grid: bool,
     /// A table of published coefficients for `prcc`.
     pub compare: Option<PathBuf>,
+    /// What a unit of effect is worth, for `decide`.
+    pub thresholds: Vec<f64>,
+    /// Parameters whose information `decide` is to value together, by the name of each group.
+    pub groups: Vec<(String, Vec<String>)>,
+    /// Whether less of the effect is better.
+    pub harm: Option<bool>,
     /// How to read a table that the caller names.
     pub read: ReadOptions,
 }
@@ -75,11 +81,14 @@ impl Overrides {
         add("vary", &mut self.vary.iter().cloned());
         add("priors", &mut self.priors.iter().map(|path| path.display().to_string()));
         add("compare", &mut self.compare.iter().map(|path| path.display().to_string()));
+        add("threshold", &mut self.thresholds.iter().map(f64::to_string));
+        add("group", &mut self.groups.iter().map(|(name, members)| format!("{name}={}", members.join(","))));
         for (name, value) in serde_json::json!(self.read).as_object().into_iter().flatten() {
             add(name, &mut value.as_str().map(String::from).into_iter());
         }
         words.extend(self.no_refine.then(|| "--no-refine".to_owned()));
         words.extend(self.grid.then(|| "--grid".to_owned()));
+        words.extend((self.harm == Some(true)).then(|| "--harm".to_owned()));
         words
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use epical_sim::{Experiment, Probe, Sought, Watch};
 use epical_study::Study;
-use epical_study::parts::{Comparison, Measure, Outcome, Scenario};
+use epical_study::parts::{Comparison, Formula, Measure, Operand, Outcome, Scenario};
 
 use crate::draws::{OutcomeKey, SeriesKey, Shape};
 use crate::job::Gap;
@@ -42,6 +42,10 @@ enum Source {
     Probe(usize),
     Watch(usize),
     Samples(Range<usize>, Sought),
+    Formula(Formula, Vec<Source>),
+    /// These two are operands: a parameter in a scenario, and another outcome.
+    Parameter(usize, usize),
+    Outcome(Comparison, Box<[Source; 2]>),
 }
 
 impl Readout {
@@ -72,14 +76,18 @@ impl Readout {
             self.scenarios.push(scenario.name.clone());
             self.numbers.push(number);
 
-            for Outcome { comparison, measure, .. } in self.outcomes.clone() {
-                let own = self.add(&measure, number);
-                let compared =
-                    if comparison == Comparison::None { own.clone() } else { self.add(&measure, 0) };
-                self.sources.push([own, compared]);
+            for outcome in self.outcomes.clone() {
+                let sources = self.add_outcome(&outcome, number);
+                self.sources.push(sources);
             }
         }
         self
+    }
+
+    fn add_outcome(&mut self, Outcome { comparison, measure, .. }: &Outcome, scenario: usize) -> [Source; 2] {
+        let own = self.add(measure, scenario);
+        let compared = if *comparison == Comparison::None { own.clone() } else { self.add(measure, 0) };
+        [own, compared]
     }
 
     fn add(&mut self, measure: &Measure, scenario: usize) -> Source {
@@ -90,6 +98,15 @@ impl Readout {
             Measure::Sampled(probes, sought) => {
                 Source::Samples(add_probes(&mut self.experiment, probes, scenario), *sought)
             }
+            Measure::Formula(formula, operands) => {
+                let source = |operand: &Operand| match operand {
+                    Operand::Parameter(parameter) => Source::Parameter(*parameter, scenario),
+                    Operand::Outcome(other) => {
+                        Source::Outcome(other.comparison, self.add_outcome(other, scenario).into())
+                    }
+                };
+                Source::Formula(formula.clone(), operands.iter().map(source).collect())
+            }
             Measure::Watched(watch) => {
                 self.watches.push(Watch::new(scenario, watch.output, [watch.from, watch.to], watch.sought));
                 Source::Watch(self.watches.len() - 1)
@@ -97,11 +114,40 @@ impl Readout {
         }
     }
 
-    fn measure(&self, source: &Source, readings: &[f64]) -> f64 {
+    /// A parameter's value in one draw of a scenario.
+    fn parameter(&self, parameter: usize, scenario: usize, row: &[f64]) -> f64 {
+        let Experiment { scenarios, varied, base, .. } = &self.experiment;
+        let set = scenarios[scenario].iter().rfind(|set| set.0 == parameter).map(|set| set.1);
+        set.or_else(|| Some(row[varied.iter().position(|&at| at == parameter)?])).unwrap_or(base[parameter])
+    }
+
+    fn outcome(
+        &self,
+        comparison: Comparison,
+        [own, status_quo]: &[Source; 2],
+        row: &[f64],
+        readings: &[f64],
+    ) -> f64 {
+        let measure = |source| self.measure(source, row, readings);
+        let value = match comparison {
+            Comparison::None => measure(own),
+            Comparison::Difference => measure(status_quo) - measure(own),
+            Comparison::Percent => 100.0 * (measure(status_quo) - measure(own)) / measure(status_quo),
+        };
+        // One that is not defined, such as a percentage of nothing, is NaN.
+        if value.is_finite() { value } else { f64::NAN }
+    }
+
+    fn measure(&self, source: &Source, row: &[f64], readings: &[f64]) -> f64 {
         let probes = &self.experiment.probes;
         match source {
             Source::Probe(at) => readings[*at],
             Source::Watch(at) => readings[probes.len() + at],
+            Source::Parameter(parameter, scenario) => self.parameter(*parameter, *scenario, row),
+            Source::Outcome(comparison, sources) => self.outcome(*comparison, sources, row, readings),
+            Source::Formula(formula, operands) => formula.value(
+                &operands.iter().map(|operand| self.measure(operand, row, readings)).collect::<Vec<_>>(),
+            ),
             Source::Samples(range, sought) => {
                 let samples: Vec<(f64, f64)> =
                     range.clone().map(|at| (probes[at].time, readings[at])).collect();
@@ -135,25 +181,15 @@ impl Readout {
         }
     }
 
-    /// A draw's outcomes, from the readings of its probes.
-    pub fn outcomes_of(&self, readings: &[f64]) -> Vec<f64> {
-        let mut values = Vec::with_capacity(self.sources.len());
-        for (outcome, sources) in self.outcomes.iter().cycle().zip(&self.sources) {
-            let [own, status_quo] = sources.each_ref().map(|source| self.measure(source, readings));
-            let value = match outcome.comparison {
-                Comparison::None => own,
-                Comparison::Difference => status_quo - own,
-                Comparison::Percent => 100.0 * (status_quo - own) / status_quo,
-            };
-            // One that is not defined, such as a percentage of nothing, is NaN.
-            values.push(if value.is_finite() { value } else { f64::NAN });
-        }
-        values
+    /// A draw's outcomes, from its row and the readings of its probes.
+    pub fn outcomes_of(&self, row: &[f64], readings: &[f64]) -> Vec<f64> {
+        let pairs = self.outcomes.iter().cycle().zip(&self.sources);
+        pairs.map(|(outcome, sources)| self.outcome(outcome.comparison, sources, row, readings)).collect()
     }
 
     /// The outcomes, followed by the series.
-    pub fn all_of(&self, readings: &[f64]) -> Vec<f64> {
-        let mut values = self.outcomes_of(readings);
+    pub fn all_of(&self, row: &[f64], readings: &[f64]) -> Vec<f64> {
+        let mut values = self.outcomes_of(row, readings);
         values.extend(self.points.iter().map(|(_, probe)| probe.map_or(f64::NAN, |at| readings[at])));
         values
     }
@@ -161,16 +197,19 @@ impl Readout {
     /// How far one draw's results are from those of a closer solution, given the readings of both.
     pub fn gap(&self, usual: &[f64], reference: &[f64], rounding: f64) -> Gap {
         let mut gap = Gap::default();
-        let pairs = self.outcomes_of(usual).into_iter().zip(self.outcomes_of(reference));
+        let row = &self.base_row();
+        let pairs = self.outcomes_of(row, usual).into_iter().zip(self.outcomes_of(row, reference));
         for ((outcome, [_, status_quo]), (found, exact)) in
             self.outcomes.iter().cycle().zip(&self.sources).zip(pairs)
         {
             match (outcome.comparison, &outcome.measure) {
+                // Its operands are outcomes too, and are audited as such.
+                (_, Measure::Formula(..)) => {}
                 (Comparison::Percent, _) => {
                     gap.widen(&outcome.name, [found, exact], 100.0 * LEAST_EFFECT, 0.0)
                 }
                 (Comparison::Difference, _) => {
-                    let scale = LEAST_EFFECT * self.measure(status_quo, reference).abs();
+                    let scale = LEAST_EFFECT * self.measure(status_quo, row, reference).abs();
                     gap.widen(&outcome.name, [found, exact], scale, rounding);
                 }
                 // A time is measured from the start, and not from the year 0.
@@ -196,7 +235,8 @@ impl Readout {
 
     /// The solver's error in each of one draw's outcomes, rounding included, given the same readings.
     pub fn errors(&self, usual: &[f64], reference: &[f64]) -> Vec<f64> {
-        let pairs = self.outcomes_of(usual).into_iter().zip(self.outcomes_of(reference));
+        let row = &self.base_row();
+        let pairs = self.outcomes_of(row, usual).into_iter().zip(self.outcomes_of(row, reference));
         let mut errors = Vec::new();
         for ((outcome, [_, compared]), (found, exact)) in
             self.outcomes.iter().cycle().zip(&self.sources).zip(pairs)
@@ -204,7 +244,7 @@ impl Readout {
             let size = if outcome.comparison == Comparison::Percent {
                 100.0
             } else {
-                self.measure(compared, reference)
+                self.measure(compared, row, reference)
             };
             errors.push((found - exact).abs() + ROUNDING * size.abs());
         }

@@ -101,3 +101,41 @@ impl Design {
         Some(self)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand_distr::{Binomial, Gamma, Poisson, StandardNormal};
+
+    use super::*;
+
+    /// A seed must give the same draws in every release, and `rand` may change any of these methods in
+    /// a minor version. If this fails after an update, keep the old method; do not change the numbers.
+    #[test]
+    fn every_kind_of_random_number_that_is_used_is_pinned() {
+        let mut generator = Stream::new(1).generator(0);
+        let mut order = [0, 1, 2, 3, 4, 5, 6, 7];
+        order.shuffle(&mut generator);
+        let flips: Vec<bool> = (0..6).map(|_| generator.random_bool(0.4)).collect();
+        let whole = [
+            u64::from(generator.next_u32()),
+            generator.random_range(1..1000_usize) as u64,
+            generator.sample(Binomial::new(10, 0.3).unwrap()),
+            generator.sample(Binomial::new(5000, 0.3).unwrap()),
+        ];
+        let real: [f64; 8] = [
+            generator.sample(Open01),
+            generator.random(),
+            generator.random_range(-1.0..1.0),
+            generator.sample(StandardNormal),
+            generator.sample(Gamma::new(0.5, 2.0).unwrap()),
+            generator.sample(Gamma::new(5.0, 0.2).unwrap()),
+            generator.sample(Poisson::new(3.0).unwrap()),
+            generator.sample(Poisson::new(300.0).unwrap()),
+        ];
+        assert_eq!(order, [6, 4, 2, 1, 7, 5, 0, 3]);
+        assert_eq!(flips, [false, false, false, true, true, false]);
+        assert_eq!(whole, [1_339_325_606, 854, 4, 1486]);
+        let pinned = [0.331713444067, 0.383009959494, 0.040388705794, -0.932435885668, 0.009653258805, 1.45902071641, 3.0, 332.0];
+        assert!(real.iter().zip(pinned).all(|(found, pinned)| (found - pinned).abs() < 1e-11), "{real:?}");
+    }
+}

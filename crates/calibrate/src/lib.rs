@@ -2,7 +2,7 @@
 //!
 //! A [`Prior`] turns a quantile into a value, and a [`Design`] chooses the quantiles. A model is seen
 //! only as a [`Simulator`]. `target` scores its outputs against data, `search` looks for good
-//! parameters, and `sensitivity` says which of them matter.
+//! parameters, and `sensitivity` says which of them matter. `decision` weighs costs against effects.
 //!
 //! ```
 //! use epical_calibrate::{Design, Family, Prior};
@@ -13,6 +13,8 @@
 //! assert!((0.65..=0.88).contains(&value));
 //! ```
 
+#[doc(hidden)]
+pub mod decision;
 mod design;
 #[doc(hidden)]
 pub mod fit;

@@ -33,6 +33,8 @@ pub enum Command {
     Lhs(Lhs),
     /// Rank the parameters of a run, or the columns of any table, by partial rank correlation
     Prcc(Prcc),
+    /// Weigh costs against effects: the frontier, acceptability and the value of information
+    Decide(Decide),
     /// Vary levers or parameters over chosen values
     Sweep(Sweep),
     /// Share out the variance of each outcome: first-order and total Sobol indices
@@ -256,7 +258,7 @@ pub struct Lhs {
 }
 
 #[derive(Args)]
-#[command(mut_arg("study", |arg| arg.value_name("STUDY|TABLE").help("A study, or with --outputs a CSV, Parquet or xlsx table")))]
+#[command(mut_arg("study", |arg| arg.value_name("STUDY|TABLE").help("A study, or with --outputs a table")))]
 pub struct Prcc {
     #[command(flatten)]
     pub subject: Subject,
@@ -272,6 +274,35 @@ pub struct Prcc {
     /// The table's columns to explain them by [default: all its other numbers]
     #[arg(long, value_name = "X,Y", value_delimiter = ',', requires = "outputs")]
     pub inputs: Vec<String>,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+#[command(mut_arg("study", |arg| arg.value_name("STUDY|TABLE").help("A study, or with --cost and --effect a table with a row for each draw and scenario")))]
+pub struct Decide {
+    #[command(flatten)]
+    pub subject: Subject,
+    /// What a unit of effect is worth. The first leads the report [default: the study's, or a range]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = finite, allow_negative_numbers = true)]
+    pub threshold: Vec<f64>,
+    /// The table's column of costs
+    #[arg(long, value_name = "COLUMN", requires_all = ["effect", "out"], conflicts_with = "set")]
+    pub cost: Option<String>,
+    /// The table's column of effects
+    #[arg(long, value_name = "COLUMN", requires = "cost")]
+    pub effect: Option<String>,
+    /// Less of the effect is better, as with DALYs or deaths
+    #[arg(long)]
+    pub harm: bool,
+    /// A table of each draw's parameters, for the value of learning them
+    #[arg(long, value_name = "TABLE", requires = "cost")]
+    pub parameters: Option<PathBuf>,
+    /// Value these parameters together as well (repeatable)
+    #[arg(long, value_name = "NAME=A,B", value_parser = group)]
+    pub group: Vec<(String, Vec<String>)>,
     #[command(flatten)]
     pub threads: Threads,
     #[command(flatten)]
@@ -406,6 +437,17 @@ fn word<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, String> {
 fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
     Ok((name.trim().to_owned(), finite(value)?))
+}
+
+fn group(text: &str) -> Result<(String, Vec<String>), String> {
+    let (name, members) = text.split_once('=').ok_or("write NAME=A,B")?;
+    // The commas of `rate[young, male]` do not part members.
+    let mut depth = 0;
+    let parts = |c: char| {
+        depth += i32::from(c == '[') - i32::from(c == ']');
+        c == ',' && depth == 0
+    };
+    Ok((name.trim().to_owned(), members.split(parts).map(|member| member.trim().to_owned()).collect()))
 }
 
 fn draws(text: &str) -> Result<usize, String> {

@@ -55,6 +55,7 @@ pub fn dispatch(command: Command, invocation: &Invocation) -> Result<()> {
         Command::Sobol(args) => global(analysis::sobol, args, invocation),
         Command::Morris(args) => global(analysis::morris, args, invocation),
         Command::Prcc(args) => prcc(args),
+        Command::Decide(args) => decide(args),
         Command::Check(args) => check(&args),
         Command::Sample(args) => {
             let mut overrides = sampling(&args.sampling);
@@ -182,15 +183,40 @@ fn prcc(args: args::Prcc) -> Result<()> {
             &overrides,
         );
     }
-    // A table would be read as a study, with a baffling error.
+    refuse_a_table(typed, "which of its columns to explain, with --outputs A,B")?;
+    stage(analysis::prcc, &args.subject, None, &overrides)
+}
+
+fn decide(args: args::Decide) -> Result<()> {
+    use_threads(args.threads);
+    let mut overrides = Overrides::default();
+    overrides.thresholds = args.threshold;
+    overrides.groups = args.group;
+    overrides.harm = args.harm.then_some(true);
+
+    let (subject, typed) = (&args.subject, Path::new(&args.subject.study));
+    if let (Some(cost), Some(effect), Some(out)) = (&args.cost, &args.effect, &subject.out) {
+        overrides.read = args.reading.options();
+        let context = Context::new(out, &CONSOLE)?.force(subject.force);
+        return analysis::decide_on_table(
+            typed,
+            [cost, effect],
+            args.parameters.as_deref(),
+            &context,
+            &overrides,
+        );
+    }
+    refuse_a_table(typed, "which of its columns to weigh, with --cost C --effect E")?;
+    stage(analysis::decide, subject, None, &overrides)
+}
+
+/// A table would be read as a study, with a baffling error.
+fn refuse_a_table(typed: &Path, wanted: &str) -> Result<()> {
     let ending = typed.extension().unwrap_or_default().to_ascii_lowercase();
     if ["csv", "tsv", "txt", "parquet", "xlsx", "xls", "ods"].iter().any(|table| ending == *table) {
-        return Err(Error::Input(format!(
-            "{} is a table; say which of its columns to explain, with --outputs A,B --out DIR",
-            typed.display()
-        )));
+        return Err(Error::Input(format!("{} is a table; say {wanted} --out DIR", typed.display())));
     }
-    stage(analysis::prcc, &args.subject, None, &overrides)
+    Ok(())
 }
 
 fn check(args: &args::Check) -> Result<()> {

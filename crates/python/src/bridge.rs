@@ -47,7 +47,11 @@ enum Message {
     Words(&'static str, String),
     Began(String, Option<usize>),
     Ended,
-    Question { rows: Table, times: Vec<f64>, reply: Sender<Vec<f64>> },
+    Question {
+        rows: Table,
+        times: Vec<f64>,
+        reply: Sender<Vec<f64>>,
+    },
     Done,
 }
 

@@ -21,7 +21,12 @@ enum Answer {
 
 /// Returns a folder's path, a table as an Arrow capsule, text, or a list of names.
 #[pyfunction]
-pub fn call(command: &str, settings: &str, files: &Bound<PyDict>, listener: &Bound<PyAny>) -> PyResult<Py<PyAny>> {
+pub fn call(
+    command: &str,
+    settings: &str,
+    files: &Bound<PyDict>,
+    listener: &Bound<PyAny>,
+) -> PyResult<Py<PyAny>> {
     let (python, request) = (listener.py(), Request::new(settings, files)?);
     // A pool of its own, since its threads may all wait for a Python model that itself calls epical.
     let pool = bridge::pool(request.threads)?;
@@ -45,7 +50,7 @@ fn dispatch(command: &str, request: &Request, bridge: &Bridge) -> Result<Answer>
     let (subject, out) = (Path::new(&request.subject), request.out.clone().unwrap_or_default());
     let context = || request.context(out.clone(), bridge);
     let written = |()| Answer::Folder(out.clone());
-    let Request { outputs, inputs, .. } = request;
+    let Request { outputs, inputs, cost, effect, parameters, .. } = request;
     match command {
         "run" => stage(analysis::run),
         "simulate" => stage(analysis::simulate),
@@ -53,6 +58,7 @@ fn dispatch(command: &str, request: &Request, bridge: &Bridge) -> Result<Answer>
         "profile" => stage(analysis::profile),
         "lhs" => stage(analysis::lhs),
         "prcc" => stage(analysis::prcc),
+        "decide" => stage(analysis::decide),
         "sweep" => stage(analysis::sweep),
         "sobol" => stage(analysis::sobol),
         "morris" => stage(analysis::morris),
@@ -61,9 +67,15 @@ fn dispatch(command: &str, request: &Request, bridge: &Bridge) -> Result<Answer>
         "graphviz" => words(analysis::graphviz),
         "mermaid" => words(analysis::mermaid),
 
-        "prcc of table" => analysis::prcc_of_table(subject, outputs, inputs, &context()?, &overrides).map(written),
+        "prcc of table" => {
+            analysis::prcc_of_table(subject, outputs, inputs, &context()?, &overrides).map(written)
+        }
         "prcc in memory" => {
             embedded::prcc_in_memory(&request.table(), outputs, inputs, &overrides, bridge).map(Answer::Table)
+        }
+        "decide on table" => {
+            analysis::decide_on_table(subject, [cost, effect], parameters.as_deref(), &context()?, &overrides)
+                .map(written)
         }
         "sample" => embedded::sample_in_memory(&request.table(), &overrides, bridge).map(Answer::Table),
         "report" => analysis::report(&context()?).map(written),

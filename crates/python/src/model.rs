@@ -23,8 +23,9 @@ impl Compiled {
     fn new(settings: &str, files: &Bound<PyDict>, listener: &Bound<PyAny>) -> PyResult<Self> {
         let request = Request::new(settings, files)?;
         let pool = bridge::pool(request.threads)?;
-        let model =
-            bridge::run(&pool, listener, |bridge| embedded::Compiled::new(request.study(bridge)?, &request.reading))?;
+        let model = bridge::run(&pool, listener, |bridge| {
+            embedded::Compiled::new(request.study(bridge)?, &request.reading)
+        })?;
         Ok(Self { model, pool, process: std::process::id() })
     }
 

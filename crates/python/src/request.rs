@@ -46,9 +46,15 @@ pub struct Request {
     grid: bool,
     compare: Option<PathBuf>,
     read: ReadOptions,
+    threshold: Vec<f64>,
+    groups: IndexMap<String, Vec<String>>,
+    harm: Option<bool>,
 
     pub outputs: Vec<String>,
     pub inputs: Vec<String>,
+    pub cost: String,
+    pub effect: String,
+    pub parameters: Option<PathBuf>,
     pub reading: Reading,
 }
 
@@ -113,6 +119,9 @@ impl Request {
         overrides.grid = self.grid;
         overrides.compare.clone_from(&self.compare);
         overrides.read = self.read.clone();
+        overrides.thresholds.clone_from(&self.threshold);
+        overrides.groups = self.groups.clone().into_iter().collect();
+        overrides.harm = self.harm;
         overrides
     }
 }

@@ -9,6 +9,7 @@
 //! ```
 
 mod chart;
+mod numbers;
 mod page;
 mod run;
 mod sections;

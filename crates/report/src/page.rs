@@ -27,9 +27,6 @@ pub(crate) struct Figure {
 #[derive(Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 enum Block {
-    Heading {
-        text: String,
-    },
     Text {
         text: String,
     },
@@ -38,7 +35,6 @@ enum Block {
     },
     List {
         items: Vec<String>,
-        worrying: bool,
     },
     Gallery {
         number: usize,
@@ -56,17 +52,41 @@ enum Block {
     },
 }
 
+/// A block, and the words on the fold that hides it until it is asked for.
+#[derive(Serialize)]
+struct Placed {
+    #[serde(flatten)]
+    block: Block,
+    fold: Option<String>,
+}
+
 #[derive(Serialize)]
 struct Section {
     title: &'static str,
-    blocks: Vec<Block>,
+    blocks: Vec<Placed>,
+}
+
+/// One part of the first screen.
+#[derive(Default, Serialize)]
+pub(crate) struct Card {
+    pub title: String,
+    /// The section that has the rest.
+    pub section: &'static str,
+    pub text: String,
+    pub figure: Option<Figure>,
+    /// Warnings: those in view, and those behind a fold.
+    pub worries: [Vec<String>; 2],
 }
 
 #[derive(Serialize)]
 pub(crate) struct Page {
     title: String,
     description: String,
+    cards: Vec<Card>,
     sections: Vec<Section>,
+    /// Whether the last figure or table that was offered had anything to show.
+    #[serde(skip)]
+    has_added: bool,
     #[serde(skip)]
     files: IndexMap<String, Vec<u8>>,
     #[serde(skip)]
@@ -85,7 +105,9 @@ impl Page {
         Self {
             title: about.title.clone(),
             description: about.description.clone(),
+            cards: Vec::new(),
             sections: Vec::new(),
+            has_added: false,
             files: IndexMap::new(),
             counts: [0; 2],
         }
@@ -98,8 +120,25 @@ impl Page {
 
     fn add(&mut self, block: Block) {
         if let Some(section) = self.sections.last_mut() {
-            section.blocks.push(block);
+            section.blocks.push(Placed { block, fold: None });
         }
+        self.has_added = true;
+    }
+
+    /// Folds away the figure, table or list that was just offered.
+    pub fn fold(&mut self, title: impl Into<String>) {
+        if let Some(last) =
+            self.sections.last_mut().and_then(|section| section.blocks.last_mut()).filter(|_| self.has_added)
+        {
+            last.fold = Some(title.into());
+        }
+    }
+
+    pub fn card(&mut self, mut card: Card) {
+        if let Some(figure) = &mut card.figure {
+            figure.name = self.keep(&figure.name, "svg", figure.svg.clone().into_bytes());
+        }
+        self.cards.push(card);
     }
 
     /// Keeps a file under a name that is safe on any system and not yet taken.
@@ -121,10 +160,6 @@ impl Page {
         path
     }
 
-    pub fn heading(&mut self, text: impl Into<String>) {
-        self.add(Block::Heading { text: text.into() });
-    }
-
     pub fn text(&mut self, text: impl Into<String>) {
         self.add(Block::Text { text: text.into() });
     }
@@ -133,8 +168,11 @@ impl Page {
         self.add(Block::Code { text });
     }
 
-    pub fn list(&mut self, items: Vec<String>, worrying: bool) {
-        self.add(Block::List { items, worrying });
+    pub fn list(&mut self, items: Vec<String>) {
+        self.has_added = false;
+        if !items.is_empty() {
+            self.add(Block::List { items });
+        }
     }
 
     pub fn gallery(
@@ -156,6 +194,7 @@ impl Page {
                 figures.split_off(MOST_SHOWN).len()
             ));
         }
+        self.has_added = false;
         if !figures.is_empty() {
             self.counts[0] += 1;
             self.add(Block::Gallery { number: self.counts[0], caption, size, figures });
@@ -171,6 +210,8 @@ impl Page {
         data: &Table,
     ) -> Result<()> {
         const MOST_SHOWN: usize = 300;
+        /// A table with more rows is folded away.
+        const LONG: usize = 12;
         let (Shown { labels, header, mut rows }, mut caption) = (shown, caption.into());
         if rows.len() > MOST_SHOWN {
             caption.push_str(&format!(
@@ -178,10 +219,14 @@ impl Page {
                 rows.split_off(MOST_SHOWN).len()
             ));
         }
+        self.has_added = false;
         if !rows.is_empty() {
+            let fold = (rows.len() > LONG)
+                .then(|| format!("{} ({} rows)", caption.split('.').next().unwrap_or(""), rows.len()));
             let file = self.keep(name, "csv", data.to_csv()?);
             self.counts[1] += 1;
             self.add(Block::Table { number: self.counts[1], caption, file, labels, header, rows });
+            fold.into_iter().for_each(|title| self.fold(title));
         }
         Ok(())
     }

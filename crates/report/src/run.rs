@@ -16,9 +16,11 @@ impl<'f> Run<'f> {
         for &stage in ALL_STAGES {
             found.extend(folder.manifest(stage)?.map(|manifest| (stage, manifest)));
         }
-        // The latest work decides what the run is, but a quick `simulate` does not overrule a calibration.
+        // The latest work decides what the run is, but a quick `simulate` does not overrule its study's other stages.
+        let stages_of = |name: &str| found.values().filter(|other| other.study.name == name).count();
+        let is_aside = |stage: &str, own: &Manifest| stage == "simulate" && stages_of(&own.study.name) > 1;
         let Some((&latest, reference)) =
-            found.iter().max_by_key(|(stage, manifest)| (**stage != "simulate", manifest.finished))
+            found.iter().max_by_key(|(stage, manifest)| (!is_aside(stage, manifest), manifest.finished))
         else {
             refuse!(
                 "{} holds no results; give a run folder, such as runs/rural-tbhiv",
@@ -66,7 +68,11 @@ impl<'f> Run<'f> {
     }
 
     pub fn group(&self, name: &str) -> String {
-        self.about.groups.get(name).map_or_else(|| self.parameter(name).text, |label| label.text.clone())
+        label(
+            if self.about.groups.contains_key(name) { &self.about.groups } else { &self.about.parameters },
+            name,
+        )
+        .text
     }
 
     pub fn output(&self, name: &str) -> Label {
@@ -79,6 +85,26 @@ impl<'f> Run<'f> {
 
     pub fn scenario(&self, name: &str) -> String {
         label(&self.about.scenarios, name).text
+    }
+
+    /// A message with labels in place of those names that cannot be ordinary words.
+    pub fn in_labels(&self, message: &str) -> String {
+        // What follows the first line is the user's own text.
+        let (first, quoted) = message.split_at(message.find('\n').unwrap_or(message.len()));
+        let About { parameters, groups, outputs, outcomes, scenarios, .. } = &self.about;
+        let is_name = |c: char| c.is_alphanumeric() || c == '_' || c == '`';
+        let mut text = String::new();
+        for piece in first.split_inclusive(|c| !is_name(c)) {
+            let word = piece.trim_end_matches(|c| !is_name(c));
+            let home = [groups, parameters, outcomes, outputs, scenarios]
+                .into_iter()
+                .find(|all| all.contains_key(word));
+            match home.filter(|_| word.contains('_')) {
+                Some(labels) => text += &format!("“{}”{}", label(labels, word).text, &piece[word.len()..]),
+                None => text += piece,
+            }
+        }
+        text + quoted
     }
 
     /// The status quo against itself is always 0, and is not worth showing.
@@ -95,8 +121,23 @@ impl<'f> Run<'f> {
     }
 }
 
+/// A name that has no label of its own is at least written as words.
 fn label(labels: &IndexMap<String, Label>, name: &str) -> Label {
-    labels.get(name).cloned().unwrap_or_else(|| Label { text: name.to_owned(), unit: None })
+    // A series in a condition is named `output (condition)`.
+    if let Some((own, condition)) = name.split_once(" (").filter(|_| !labels.contains_key(name)) {
+        let Label { text, unit } = label(labels, own);
+        return Label { text: format!("{text} ({}", condition.replace('_', " ")), unit };
+    }
+    let mut found = labels.get(name).cloned().unwrap_or_else(|| Label { text: name.to_owned(), unit: None });
+    if let Some(rest) = found.text.strip_prefix(name).filter(|_| name.contains('_')) {
+        found.text = capitalised(&name.replace('_', " ")) + rest;
+    }
+    found
+}
+
+pub(crate) fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 pub(crate) fn with_unit(label: &Label) -> String {

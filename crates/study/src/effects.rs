@@ -2,6 +2,7 @@
 
 use epical_model::{Binary, Graph, Id, Model, Node};
 
+use crate::file::VaryFrom;
 use crate::scenarios::Scenario;
 use crate::study::Study;
 
@@ -40,6 +41,14 @@ fn mark_used(graph: &Graph, mut roots: Vec<Id>, settled: impl Fn(Id) -> Option<f
     }
 }
 
+/// The formulas that are worked out all through a run.
+fn lasting_formulas(model: &Model) -> Vec<Id> {
+    let mut roots: Vec<Id> = model.flows.iter().map(|flow| flow.rate).collect();
+    roots.extend(model.derivatives.iter().map(|term| term.1));
+    roots.extend(model.outputs.iter().map(|output| output.value));
+    roots
+}
+
 /// Whether a timed event, with these values of the nodes, happens from `from` up to but not at `to`.
 fn happens(event: &epical_model::Event, values: &[f64], start: f64, [from, to]: [f64; 2]) -> bool {
     let value = |id: Option<Id>| id.map(|id| values[id.index()]);
@@ -57,6 +66,38 @@ fn happens(event: &epical_model::Event, values: &[f64], start: f64, [from, to]: 
 
 #[doc(hidden)]
 impl Study {
+    /// The parameters that only `initial` uses, if draws vary from a later switch, where they can do nothing.
+    pub fn spent_by_switch(&self) -> Vec<usize> {
+        let is_later = self.file.lhs.vary_from == VaryFrom::Switch && self.switch() > self.file.time.start;
+        let Some((model, _)) = self.model.as_ref().filter(|_| is_later) else { return Vec::new() };
+
+        let mut roots = lasting_formulas(model);
+        roots.extend(model.events().iter().flat_map(|event| {
+            [event.first, event.every, event.until].into_iter().flatten().chain(event.formulas())
+        }));
+        roots.extend(model.breaks.iter().copied().chain(model.frozen_until()));
+        let mut used = self.used_by_outcomes();
+        mark_used(&model.graph, roots, |_| None, &mut used);
+
+        let mut in_initial = vec![false; used.len()];
+        mark_used(
+            &model.graph,
+            model.states.iter().map(|state| state.initial).collect(),
+            |_| None,
+            &mut in_initial,
+        );
+        (0..used.len()).filter(|&parameter| in_initial[parameter] && !used[parameter]).collect()
+    }
+
+    /// For each parameter, whether a formula or a discount rate of an outcome names it.
+    fn used_by_outcomes(&self) -> Vec<bool> {
+        let mut used = vec![false; self.parameters.len()];
+        for name in self.names_in_outcomes() {
+            self.parameter(&name).into_iter().for_each(|parameter| used[parameter] = true);
+        }
+        used
+    }
+
     /// For each of the model's parameters, whether it can change anything after the switch while the
     /// parameters have these values. `initial` is left out of account.
     pub fn acts_after_switch(&self, model: &Model, parameters: &[f64]) -> Vec<bool> {
@@ -65,9 +106,7 @@ impl Study {
         let values_at = |time: f64| graph.evaluate(parameters, &vec![0.0; model.states.len()], time);
         let fixed = values_at(time.end);
 
-        let mut roots: Vec<Id> = model.flows.iter().map(|flow| flow.rate).collect();
-        roots.extend(model.derivatives.iter().map(|term| term.1));
-        roots.extend(model.outputs.iter().map(|output| output.value));
+        let mut roots = lasting_formulas(model);
         for event in model.events() {
             roots.extend([event.first, event.every, event.until].into_iter().flatten());
             if happens(event, &fixed, time.start, period) {
@@ -80,7 +119,7 @@ impl Study {
         edges.extend(period);
         let edges = crate::times::distinct(edges);
 
-        let mut used = vec![false; model.parameters.len()];
+        let mut used = self.used_by_outcomes();
         if edges.len() > MOST_STRETCHES {
             mark_used(graph, roots, |_| None, &mut used);
             return used;
@@ -99,7 +138,7 @@ impl Study {
     /// A warning for each thing that these scenarios set, and that can have no effect in any of them.
     pub fn idle_settings<'s>(&self, scenarios: impl IntoIterator<Item = &'s Scenario>) -> Vec<String> {
         let Some((model, _)) = &self.model else { return Vec::new() };
-        let mut in_initial = vec![false; model.parameters.len()];
+        let mut in_initial = vec![false; self.parameters.len()];
         mark_used(
             &model.graph,
             model.states.iter().map(|state| state.initial).collect(),
@@ -113,7 +152,8 @@ impl Study {
             let mut values = self.priors.base.clone();
             scenario.set.iter().for_each(|&(parameter, value)| values[parameter] = value);
             let acts = self.acts_after_switch(model, &values);
-            for &(parameter, _) in scenario.set.iter().filter(|set| set.0 < acts.len()) {
+            for &(parameter, _) in scenario.set.iter().filter(|set| !self.parameters[set.0].observation_only)
+            {
                 let name = &self.parameters[parameter].name;
                 let why = match (in_initial[parameter], acts[parameter]) {
                     (false, true) => continue,

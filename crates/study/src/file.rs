@@ -53,6 +53,7 @@ pub struct StudyFile {
     pub lhs: Lhs,
     #[serde(default)]
     pub prcc: Prcc,
+    pub decide: Option<Decide>,
     pub sobol: Option<Blocks>,
     pub morris: Option<Blocks>,
     #[serde(default)]
@@ -169,6 +170,26 @@ pub enum Width {
     Word(String),
 }
 
+#[derive(Clone, Deserialize, Serialize)]
+#[serde(untagged, expecting = "a yearly rate such as 0.03, or the name of a parameter")]
+pub enum Rate {
+    Number(f64),
+    Parameter(String),
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Decide {
+    pub cost: String,
+    pub effect: String,
+    /// Whether less of the effect is better, as with DALYs.
+    pub harm: Option<bool>,
+    #[serde(default)]
+    pub thresholds: Vec<f64>,
+    #[serde(default)]
+    pub groups: IndexMap<String, Vec<String>>,
+}
+
 /// How to calibrate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -271,6 +292,10 @@ section! {
         level: Option<f64>,
         #[serde(skip_serializing_if = "Option::is_none")]
         direction: Option<Direction>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        formula: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        discount: Option<Rate>,
         from: Option<f64>,
         to: Option<f64>,
         at: Option<f64>,

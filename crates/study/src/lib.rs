@@ -17,9 +17,12 @@
 mod about;
 pub mod bundled;
 mod conditions;
+mod decision;
+mod discount;
 mod effects;
 mod file;
 mod fitting;
+mod formula;
 mod groups;
 mod load;
 mod mechanism;
@@ -46,10 +49,11 @@ pub mod parts {
     pub use crate::about::{Uses, hash_priors};
     pub use crate::conditions::condition_of;
     pub use crate::file::{Program, SmcPriors, VaryFrom};
+    pub use crate::formula::Formula;
     pub use crate::groups::Groups;
     pub use crate::mechanism::Function;
     pub use crate::noise::NoiseModel;
-    pub use crate::outcomes::{Comparison, Measure, Outcome};
+    pub use crate::outcomes::{Comparison, Measure, Operand, Outcome};
     pub use crate::priors::{Priors, Uncertain, check_priors, read_priors};
     pub use crate::published::{Coefficient, Impact, PRCC_COLUMNS, coefficients};
     pub use crate::scenarios::{STATUS_QUO, Scenario};

@@ -82,7 +82,8 @@ impl Study {
         };
         study.check_numbers()?;
         study.load_mechanism()?;
-        study.model_hash = digest(study.copies.0.values().map(digest).collect::<String>() + &study.model_hash);
+        study.model_hash =
+            digest(study.copies.0.values().map(digest).collect::<String>() + &study.model_hash);
         study.load_priors()?;
         study.load_ties()?;
         study.load_scenarios()?;
@@ -93,6 +94,7 @@ impl Study {
         study.warn_of_unused_knowledge()?;
         study.load_times()?;
         study.load_outcomes()?;
+        study.check_decision()?;
         study.load_sweeps()?;
         study.load_published()?;
         study.warn_of_idle_settings();

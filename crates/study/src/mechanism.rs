@@ -46,7 +46,8 @@ impl Study {
         let mut text = Text::read(self.locate(path)?)?;
         let source = text.text.clone();
         // An origin that cannot be used is a mistake only where a date needs it.
-        let (clock, assumed) = (self.clock().or_else(|_| Clock::new("", None).map_err(Error::Input))?, Shared::default());
+        let (clock, assumed) =
+            (self.clock().or_else(|_| Clock::new("", None).map_err(Error::Input))?, Shared::default());
         let mut files = ModelFiles {
             model: &mut text,
             copies: &mut self.copies,

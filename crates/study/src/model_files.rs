@@ -42,7 +42,8 @@ struct ModelTable {
 impl Files for ModelFiles<'_> {
     fn table(&mut self, path: &str, span: Span) -> Result<Box<dyn DataTable>, String> {
         let location = self.model.location.beside(path);
-        let opened = self.copies.sheet(&location, self.options, &["time", "value"], &mut self.assumed.get().notes);
+        let opened =
+            self.copies.sheet(&location, self.options, &["time", "value"], &mut self.assumed.get().notes);
         let (sheet, copy) = opened.map_err(|error| error.to_string())?;
         self.model.rename(span.start..span.end, &copy);
         Ok(Box::new(ModelTable { sheet, clock: self.clock, assumed: self.assumed.clone() }))
@@ -72,7 +73,8 @@ impl DataTable for ModelTable {
 
     fn times(&self, column: usize) -> Result<Vec<f64>, String> {
         let mut assumed = self.assumed.get();
-        let times = times_in(&self.sheet, column, self.clock, &mut assumed.notes).map_err(|error| error.to_string())?;
+        let times = times_in(&self.sheet, column, self.clock, &mut assumed.notes)
+            .map_err(|error| error.to_string())?;
         if times.iter().enumerate().any(|(row, time)| self.number(row, column) != Ok(*time)) {
             assumed.converted.extend(&times);
         }

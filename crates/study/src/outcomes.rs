@@ -1,11 +1,15 @@
 //! Outcomes: single numbers made from a scenario's outputs, perhaps against the status quo's.
 
+use std::sync::Arc;
+
 use epical_model::Accumulation;
 use epical_sim::{Probe, Sought, Watch};
-use epical_store::{Label, Result};
+use epical_store::{Error, Label, Result, did_you_mean};
 
-use crate::file::{self, Direction};
+use crate::file::{self, Direction, Rate};
+use crate::formula::{Formula, names_in};
 use crate::study::{RESERVED, Study};
+use crate::words::list;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Comparison {
@@ -31,6 +35,14 @@ pub enum Measure {
     Watched(Watch),
     /// Sought among the only values that there are: a program's, or those between observations.
     Sampled(Vec<Probe>, Sought),
+    Formula(Formula, Vec<Operand>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Operand {
+    /// With the value that it has in the scenario.
+    Parameter(usize),
+    Outcome(Arc<Outcome>),
 }
 
 /// What is taken from an output.
@@ -41,13 +53,14 @@ enum Reading {
     Peak,
     PeakTime,
     Crossing,
+    Formula,
 }
 
 impl Study {
     pub(crate) fn load_outcomes(&mut self) -> Result<()> {
         let mut outcomes = Vec::new();
-        for (name, spec) in &self.file.outcomes {
-            outcomes.push(self.read_outcome(name, spec)?);
+        for name in self.file.outcomes.keys().cloned().collect::<Vec<_>>() {
+            outcomes.push(self.read_outcome(&name, &[])?);
         }
         if outcomes.is_empty() {
             outcomes.extend(self.kept.iter().filter_map(|&output| self.last_value(output)));
@@ -57,7 +70,7 @@ impl Study {
         if self.runs_a_program() && !sampled.is_empty() {
             self.note(format!(
                 "a program's outputs are known only at the times that are kept, so `every` limits the accuracy of {}",
-                crate::words::list(sampled)
+                list(sampled)
             ));
         }
         self.outcomes = outcomes;
@@ -67,8 +80,54 @@ impl Study {
         Ok(())
     }
 
-    fn read_outcome(&self, name: &str, spec: &file::Outcome) -> Result<Outcome> {
-        let fault = |cause: &str| self.mistake(&["outcomes", name], format!("the outcome `{name}` {cause}"));
+    /// The names that outcomes take as operands or as discount rates.
+    pub(crate) fn names_in_outcomes(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for spec in self.file.outcomes.values() {
+            names.extend(spec.formula.iter().flat_map(|text| names_in(text).0));
+            if let Some(Rate::Parameter(name)) = &spec.discount {
+                names.push(name.clone());
+            }
+        }
+        names
+    }
+
+    fn outcome_fault(&self, name: &str, cause: &str) -> Error {
+        self.mistake(&["outcomes", name], format!("the outcome `{name}` {cause}"))
+    }
+
+    /// `users` are the outcomes whose formulas led to this one.
+    fn read_formula(&mut self, name: &str, text: &str, users: &[&str]) -> Result<Measure> {
+        if users.contains(&name) {
+            return Err(self.outcome_fault(name, &format!("depends on itself, through {}", list(users))));
+        }
+        let (formula, names) = Formula::new(text)
+            .map_err(|cause| self.outcome_fault(name, &format!("has a mistake in its formula: {cause}")))?;
+        let mut operands = Vec::new();
+        for operand in names {
+            operands.push(if self.file.outcomes.contains_key(&operand) {
+                Operand::Outcome(Arc::new(self.read_outcome(&operand, &[users, &[name]].concat())?))
+            } else if let Ok(parameter) = self.parameter(&operand) {
+                Operand::Parameter(parameter)
+            } else {
+                let known = self.file.outcomes.keys().chain(self.parameters.iter().map(|own| &own.name));
+                let help = match self.output(&operand) {
+                    Ok(_) => format!(
+                        "; make an outcome of that output first, as with `{{ total = \"{operand}\" }}`"
+                    ),
+                    Err(_) => did_you_mean(&operand, known),
+                };
+                return Err(self.outcome_fault(
+                    name,
+                    &format!("uses `{operand}`, which is no outcome or parameter{help}"),
+                ));
+            });
+        }
+        Ok(Measure::Formula(formula, operands))
+    }
+
+    fn read_outcome(&mut self, name: &str, users: &[&str]) -> Result<Outcome> {
+        let spec = &self.file.outcomes[name].clone();
         let kinds = [
             ("total", &spec.total, Reading::Total, Comparison::None),
             ("averted", &spec.averted, Reading::Total, Comparison::Difference),
@@ -78,15 +137,56 @@ impl Study {
             ("peak", &spec.peak, Reading::Peak, Comparison::None),
             ("peak_time", &spec.peak_time, Reading::PeakTime, Comparison::None),
             ("crossing", &spec.crossing, Reading::Crossing, Comparison::None),
+            ("formula", &spec.formula, Reading::Formula, Comparison::None),
         ];
         let given: Vec<_> = kinds.iter().filter(|kind| kind.1.is_some()).collect();
-        let [&(_, Some(output), reading, comparison)] = given[..] else {
-            return Err(fault(&format!("needs exactly one of {}", kinds.map(|kind| kind.0).join(", "))));
+        let [&(_, Some(subject), reading, comparison)] = given[..] else {
+            let kinds = kinds.map(|kind| kind.0).join(", ");
+            return Err(self.outcome_fault(name, &format!("needs exactly one of {kinds}")));
         };
         if RESERVED.contains(&name) || self.parameters.iter().any(|parameter| parameter.name == name) {
-            return Err(fault("has the name of a parameter, or of a column of the results"));
+            return Err(
+                self.outcome_fault(name, "has the name of a parameter, or of a column of the results")
+            );
         }
+
+        let compares_outcomes = comparison != Comparison::None
+            && self.output(subject).is_err()
+            && self.file.outcomes.contains_key(subject);
+        let (measure, unit) = if reading == Reading::Formula || compares_outcomes {
+            let has_numbers = [spec.from, spec.to, spec.at, spec.level].iter().any(Option::is_some);
+            if has_numbers || spec.direction.is_some() || spec.discount.is_some() {
+                let cause = "is made of other outcomes, so any times, level or discount belong in those";
+                return Err(self.outcome_fault(name, cause));
+            }
+            (
+                self.read_formula(name, subject, users)?,
+                self.file.outcomes.get(subject).and_then(|own| own.unit.clone()),
+            )
+        } else {
+            self.read_measure(name, spec, subject, reading)?
+        };
+
+        let usual_unit = if comparison == Comparison::Percent { Some("%".to_owned()) } else { unit };
+        let label = Label {
+            text: spec.label.clone().unwrap_or_else(|| name.to_owned()),
+            unit: spec.unit.clone().or(usual_unit),
+        };
+        Ok(Outcome { name: name.to_owned(), label, comparison, measure })
+    }
+
+    /// How an outcome is taken from an output, and its usual unit.
+    fn read_measure(
+        &mut self,
+        name: &str,
+        spec: &file::Outcome,
+        output: &str,
+        reading: Reading,
+    ) -> Result<(Measure, Option<String>)> {
         let output = self.named(&["outcomes", name], output, Self::output)?;
+        let discounted =
+            spec.discount.as_ref().map(|rate| self.discounted(name, output, rate)).transpose()?;
+        let fault = |cause: &str| self.outcome_fault(name, cause);
         let (from, to) = self.period(spec, reading).map_err(|cause| fault(&cause))?;
 
         let sought = match (reading, spec.level, spec.direction) {
@@ -110,19 +210,19 @@ impl Study {
             Reading::Total => Some(Measure::Read(Probe { scenario: 0, output, since: Some(from), time: to })),
             _ => self.search(output, [from, to], sought),
         };
-        let measure = measure.ok_or_else(|| fault("asks for an output at a time when it has no value"))?;
+        let measure = match (measure, discounted) {
+            (None, _) => return Err(fault("asks for an output at a time when it has no value")),
+            (Some(measure), None) => measure,
+            (Some(Measure::Read(probe)), Some(output)) => Measure::Read(Probe { output, ..probe }),
+            _ => return Err(fault("is a peak or a time, which cannot be discounted")),
+        };
 
-        let usual_unit = match (comparison, reading) {
-            (Comparison::Percent, _) => Some("%".to_owned()),
-            (_, Reading::Total) => None,
-            (_, Reading::PeakTime | Reading::Crossing) => self.file.time.unit.clone(),
+        let unit = match reading {
+            Reading::Total => None,
+            Reading::PeakTime | Reading::Crossing => self.file.time.unit.clone(),
             _ => self.outputs[output].label.unit.clone(),
         };
-        let label = Label {
-            text: spec.label.clone().unwrap_or_else(|| name.to_owned()),
-            unit: spec.unit.clone().or(usual_unit),
-        };
-        Ok(Outcome { name: name.to_owned(), label, comparison, measure })
+        Ok((measure, unit))
     }
 
     /// `None` if the output has no value in the period.

@@ -190,14 +190,17 @@ impl Study {
     }
 
     /// A program's parameters are whatever the study gives values for, and those in `[parameters]`
-    /// alone are its levers. A likelihood's width may be a parameter that no model has.
+    /// alone are its levers. A likelihood's width, or a price in an outcome, may be a parameter that no model has.
     fn add_parameters_beyond_the_model(&mut self, rows: &[PriorRow]) {
+        let in_outcomes = self.names_in_outcomes();
         let in_priors = rows.iter().map(|row| (&row.name, false));
         let in_study = self.file.parameters.keys().map(|name| (name, true));
         for (name, lever) in in_priors.chain(in_study) {
             let mut widths = self.file.series.values().map(|series| &series.width);
             let is_width = widths.any(|width| matches!(width, Some(Width::Word(word)) if word == name));
-            if self.parameter(name).is_err() && (is_width || self.runs_a_program()) {
+            let is_price = in_outcomes.contains(name) && !self.file.outcomes.contains_key(name);
+            if self.parameter(name).is_err() && (is_width || is_price || self.runs_a_program()) {
+                let lever = lever && (self.runs_a_program() || !is_price);
                 let label = Label { text: name.clone(), unit: None };
                 self.parameters.push(Parameter {
                     name: name.clone(),

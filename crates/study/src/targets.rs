@@ -131,9 +131,12 @@ impl Study {
             let within = reading.missing.into_iter().filter(|(_, time)| start < *time && *time <= end);
             gaps.extend(within.map(|(name, time)| ((self.output(&name).ok(), condition), time)));
             for (mut row, stretch) in reading.points.into_iter().zip(reading.stretches) {
-                let output = self
-                    .output(&row.output)
-                    .map_err(|cause| Error::Input(format!("{}: {cause}; `series` or `output` under [[{section}]] can say which it is", row.place)))?;
+                let output = self.output(&row.output).map_err(|cause| {
+                    Error::Input(format!(
+                        "{}: {cause}; `series` or `output` under [[{section}]] can say which it is",
+                        row.place
+                    ))
+                })?;
                 row.time = tidy(row.time);
                 if !(start..=end).contains(&row.time) {
                     refuse!(
@@ -161,7 +164,16 @@ impl Study {
             let own = gaps.iter().filter(|(own, _)| *own == (Some(output), condition));
             let missing = own.map(|(_, time)| tidy(*time)).collect();
             let has_periods = !without_periods.contains(&(output, condition));
-            all.push(Data { output, condition, series, rows, missing, has_periods, fitted: false, accepts: false });
+            all.push(Data {
+                output,
+                condition,
+                series,
+                rows,
+                missing,
+                has_periods,
+                fitted: false,
+                accepts: false,
+            });
         }
         Ok(all)
     }

@@ -81,11 +81,13 @@ impl Study {
     pub(crate) fn agree_with_periods(&mut self, reading: &mut Reading, has_offset: bool) {
         let start = self.file.time.start;
         let (mut told, mut first_lengths) = (HashSet::new(), HashMap::new());
-        let ends: HashSet<_> = reading.points.iter().map(|row| (&row.output, tidy(row.time).to_bits())).collect();
+        let ends: HashSet<_> =
+            reading.points.iter().map(|row| (&row.output, tidy(row.time).to_bits())).collect();
         for (row, stretch) in reading.points.iter().zip(&reading.stretches) {
             let Ok(output) = self.output(&row.output) else { continue };
             let (name, accumulation) = (&row.output, self.outputs[output].accumulation);
-            let is_windowed = matches!(accumulation, Some(Accumulation::BetweenObservations | Accumulation::Over(_)));
+            let is_windowed =
+                matches!(accumulation, Some(Accumulation::BetweenObservations | Accumulation::Over(_)));
             let Some([since, until]) = stretch.map(|ends| ends.map(tidy)) else {
                 if is_windowed && reading.is_at_start_by_default && !has_offset && told.insert(output) {
                     self.note(format!(
@@ -100,21 +102,21 @@ impl Study {
             let length = tidy(until - since);
             let differs = |other: f64| !(1.0 / EVEN..=EVEN).contains(&(length / other));
             let doubt = match accumulation {
-                _ if is_windowed && tidy(row.time) != until => {
-                    Some(format!("{name} is added up until its time, so its counts belong at the end of their periods"))
-                }
-                Some(Accumulation::BetweenObservations) if since < start => {
-                    Some(format!("this count is from time {since}, before the run starts, so {name} covers only part of it"))
-                }
+                _ if is_windowed && tidy(row.time) != until => Some(format!(
+                    "{name} is added up until its time, so its counts belong at the end of their periods"
+                )),
+                Some(Accumulation::BetweenObservations) if since < start => Some(format!(
+                    "this count is from time {since}, before the run starts, so {name} covers only part of it"
+                )),
                 Some(Accumulation::BetweenObservations) => {
                     if !ends.contains(&(name, since.to_bits())) {
                         reading.missing.push((name.clone(), since));
                     }
                     None
                 }
-                Some(Accumulation::Over(own)) if differs(own) => {
-                    Some(format!("this count covers a time of {length}, and {name} is accumulated over {own}"))
-                }
+                Some(Accumulation::Over(own)) if differs(own) => Some(format!(
+                    "this count covers a time of {length}, and {name} is accumulated over {own}"
+                )),
                 None if differs(*first_lengths.entry(output).or_insert(length)) => Some(format!(
                     "this count covers a time of {length}, unlike the first; make {name} `accumulated between observations`"
                 )),
@@ -129,8 +131,11 @@ impl Study {
     pub(crate) fn warn_of_uneven_stretches(&mut self) {
         let start = self.file.time.start;
         let mut warnings = indexmap::IndexSet::new();
-        for data in
-            self.targets.iter().chain(&self.validation).filter(|data| self.adds_up_between(data.output) && !data.has_periods)
+        for data in self
+            .targets
+            .iter()
+            .chain(&self.validation)
+            .filter(|data| self.adds_up_between(data.output) && !data.has_periods)
         {
             let (name, edges) = (&data.series.output, self.observed_in(data.output, data.condition));
             let [first, second, ..] = edges[..] else { continue };

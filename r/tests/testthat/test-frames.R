@@ -65,8 +65,6 @@ test_that("a sample has one draw in each stratum of each prior", {
 
 test_that("a decision from a data frame has the ICER and EVPI of their formulas", {
   local_program()
-  help <- processx::run(epical_program(), c("decide", "--help"), error_on_status = FALSE)
-  skip_if(help$status != 0, "this epical has no `decide`")
   withr::local_seed(3)
   gain <- rnorm(200, 0.4, 0.2)
   draws <- data.frame(
@@ -83,4 +81,12 @@ test_that("a decision from a data frame has the ICER and EVPI of their formulas"
   benefit <- 500 * gain - 200
   expect_equal(evpi$evpi[evpi$threshold == 500], mean(pmax(benefit, 0)) - max(mean(benefit), 0))
   expect_setequal(epical_table(run, "decide/evppi")$parameter, "gain")
+
+  harms <- epical_decide(
+    draws,
+    cost = "spent", effect = "qalys", parameters = data.frame(draw = 0:199, gain), harm = TRUE,
+    groups = list(trial = "gain")
+  )
+  expect_equal(as.data.frame(harms)$status, c("frontier", "dominated"))
+  expect_setequal(epical_table(harms, "decide/evppi")$parameter, c("gain", "trial"))
 })

@@ -118,7 +118,9 @@ impl Audit {
         }
         if self.gap.size > PROMISED {
             let cause = match tolerance {
-                Some(_) => ", even at a tight tolerance; the model may be chaotic, or read just where it jumps",
+                Some(_) => {
+                    ", even at a tight tolerance; the model may be chaotic, or read just where it jumps"
+                }
                 None => "; unless a smaller `tolerance` under [solver] mends that, the model may be chaotic",
             };
             findings.warn(format!(

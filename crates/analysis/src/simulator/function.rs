@@ -23,7 +23,8 @@ pub(super) struct Called {
 impl Called {
     pub fn new(study: &Study, experiment: &Experiment) -> Result<Self> {
         let Some(function) = study.function.clone() else {
-            let cause = "the model is a function, so this study runs only in the Python that has the function";
+            let cause =
+                "the model is a function, so this study runs only in the Python that has the function";
             return Err(study.mistake(&["program", "function"], cause));
         };
         Ok(Self { function, questions: Questions::new(study, experiment)? })
@@ -90,7 +91,12 @@ pub fn attach(
 
     experiment.scenarios = study.scenarios.iter().map(|scenario| scenario.set.clone()).collect();
     for scenario in 0..study.scenarios.len() {
-        experiment.probes.extend(study.times.iter().map(|&time| Probe { scenario, output: 0, since: None, time }));
+        experiment.probes.extend(study.times.iter().map(|&time| Probe {
+            scenario,
+            output: 0,
+            since: None,
+            time,
+        }));
     }
 
     let called = Called::new(study, &experiment)?;
@@ -98,7 +104,8 @@ pub fn attach(
     let hash = |answers: &[f64]| digest(format!("{answers:?}"));
     if hash(&answers) == hash(&called.answers(&rows)?) {
         // A calibration depends on the status quo alone, and outlives a change of the scenarios.
-        let in_status_quo = answers.chunks(study.times.len() * study.outputs.len()).step_by(study.scenarios.len());
+        let in_status_quo =
+            answers.chunks(study.times.len() * study.outputs.len()).step_by(study.scenarios.len());
         let in_status_quo = hash(&in_status_quo.collect::<Vec<_>>().concat());
         study.identify_function(&format!("{source} {in_status_quo}"), Some(hash(&answers)));
     } else {

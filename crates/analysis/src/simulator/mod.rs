@@ -21,9 +21,9 @@ use epical_study::parts::tidy;
 
 use crate::job::{Audit, Gap};
 use crate::{Context, Observer};
+pub(crate) use conditions::check_constraints;
 pub use function::attach;
 pub(crate) use journaled::{Interruptible, Journaled};
-pub(crate) use conditions::check_constraints;
 pub(crate) use translated::Translated;
 
 /// The widest instruction set, or the one that `EPICAL_SIMD` names.

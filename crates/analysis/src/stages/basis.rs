@@ -42,14 +42,15 @@ impl Basis {
             });
         };
         let mut notes = Vec::new();
-        let (rows, copy) = read_priors(&Location::on_disk(file), &study.file.read, &mut request.copies, &mut notes)?;
+        let (rows, copy) =
+            read_priors(&Location::on_disk(file), &study.file.read, &mut request.copies, &mut notes)?;
         context.observer.notes(&notes);
 
         let priors = study.priors_from(&rows)?;
         record(&priors, request);
         Ok(Self {
             priors,
-            source: format!("the priors in {copy}"),
+            source: "the priors given with --priors".to_owned(),
             calibration: None,
             is_edited: false,
             copy: Some(Request::copy_path(&copy)),
@@ -71,7 +72,8 @@ impl Basis {
 
         let path = context.folder.path.join("calibrate").join("priors.csv");
         let (mut copies, mut notes) = (Copies::default(), Vec::new());
-        let (rows, copy) = read_priors(&Location::on_disk(&path), &Default::default(), &mut copies, &mut notes)?;
+        let (rows, copy) =
+            read_priors(&Location::on_disk(&path), &Default::default(), &mut copies, &mut notes)?;
         context.observer.notes(&notes);
         let priors = study.priors_from(&rows)?;
 

@@ -207,7 +207,8 @@ impl Stage for Settings {
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let (readout, inputs) = (&self.readout, self.groups.names.len());
         let simulator = runner.tried_simulator(&readout.experiment, &readout.watches)?;
-        let outcomes = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings)));
+        let outcomes =
+            Reduced(&*simulator, |row: &[f64], readings: &[f64]| Ok(readout.outcomes_of(row, readings)));
         let row = |draw| self.groups.values(&self.method.quantiles(inputs, draw, Stream::new(self.seed)));
         let responses =
             runner.evaluate(&word_for(self.method), &outcomes, 0..self.blocks * self.block_size(), row)?;

@@ -2,6 +2,8 @@
 
 mod basis;
 pub(crate) mod calibrate;
+mod columns;
+pub(crate) mod decide;
 pub(crate) mod global;
 pub(crate) mod lhs;
 pub(crate) mod prcc;
@@ -46,6 +48,13 @@ pub fn run(study: &Study, context: &Context, overrides: &Overrides) -> Result<()
                 context.observer.observe(Event::Warning(&format!("there is no PRCC: {cause}")))
             }
             other => other?,
+        }
+    }
+    if study.file.decide.is_some() {
+        if samples {
+            decide::decide(study, context, &Overrides::default())?;
+        } else {
+            context.observer.observe(Event::Warning("there is no decision, since no parameter is uncertain"));
         }
     }
     if !study.sweeps.is_empty() {

@@ -58,7 +58,10 @@ impl Stage for Settings {
         let simulator = runner.simulator(&readout.experiment, &readout.watches)?;
         let reply = runner.require("the base values", &*simulator, Vec::new())?;
         runner.audit_readout(readout, &[Vec::new()])?;
-        Ok(Results { draw: Draw::new(readout.shape(), &readout.all_of(&reply.values)), stiff: reply.stiff })
+        Ok(Results {
+            draw: Draw::new(readout.shape(), &readout.all_of(&[], &reply.values)),
+            stiff: reply.stiff,
+        })
     }
 
     fn tables(&self, Results { draw, .. }: &Results, files: &mut Files) -> Result<()> {

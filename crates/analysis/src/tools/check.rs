@@ -53,7 +53,8 @@ pub fn check(study: &Study) -> Result<String> {
     for (title, all) in [("targets", &study.targets), ("validation", &study.validation)] {
         for (at, data) in all.iter().enumerate() {
             rows.push(cells![if at == 0 { title } else { "" }, describe(data)]);
-            let ends = [("first", data.rows.first()), ("last", data.rows.last().filter(|_| data.rows.len() > 1))];
+            let ends =
+                [("first", data.rows.first()), ("last", data.rows.last().filter(|_| data.rows.len() > 1))];
             for (end, row) in ends {
                 rows.extend(row.map(|row| cells!["", format!("  {end}: {}", describe_point(study, row))]));
             }

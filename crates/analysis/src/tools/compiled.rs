@@ -33,7 +33,10 @@ pub struct Compiled {
     calls: AtomicUsize,
 }
 
-fn find_all(names: &[String], find: impl Fn(&str) -> std::result::Result<usize, String>) -> Result<Vec<usize>> {
+fn find_all(
+    names: &[String],
+    find: impl Fn(&str) -> std::result::Result<usize, String>,
+) -> Result<Vec<usize>> {
     let mut found = Vec::new();
     for name in names {
         let at = find(name).map_err(Error::Input)?;
@@ -80,7 +83,11 @@ impl Compiled {
         if let Some(times) = &reading.times {
             choose_times(&mut study, times)?;
         }
-        if reading.outcomes { study.kept.clear() } else { study.outcomes.clear() }
+        if reading.outcomes {
+            study.kept.clear()
+        } else {
+            study.outcomes.clear()
+        }
 
         let scenario = reading.scenario.as_ref().map_or(Ok(0), |name| study.scenario(name));
         let scenario = &study.scenarios[scenario.map_err(Error::Input)?];
@@ -114,7 +121,8 @@ impl Compiled {
             observer.carry_on()?;
             self.simulator.simulate(batch).map_err(|Halt(cause)| Error::Failed(cause))
         };
-        let batches: Vec<Vec<Response>> = rows.par_chunks(self.simulator.batch()).map(run).collect::<Result<_>>()?;
+        let batches: Vec<Vec<Response>> =
+            rows.par_chunks(self.simulator.batch()).map(run).collect::<Result<_>>()?;
         let mut responses: Vec<Response> = batches.into_iter().flatten().collect();
 
         let width = self.readout.shape().size();
@@ -124,7 +132,7 @@ impl Compiled {
                 *response = Err(reason);
             }
             match response {
-                Ok(reply) => values.extend(self.readout.all_of(&reply.values)),
+                Ok(reply) => values.extend(self.readout.all_of(row, &reply.values)),
                 Err(_) => values.extend(std::iter::repeat_n(f64::NAN, width)),
             }
         }
@@ -145,7 +153,8 @@ impl Compiled {
         let Readout { experiment, watches, .. } = &self.readout;
         let gap = |usual: &[f64], reference: &[f64], rounding| self.readout.gap(usual, reference, rounding);
         let audit = Mutex::new(Audit::default());
-        Simulators::new(&self.study, &Context::new("", &Silent)?)?.audit(experiment, watches, rows, gap, &audit)?;
+        Simulators::new(&self.study, &Context::new("", &Silent)?)?
+            .audit(experiment, watches, rows, gap, &audit)?;
 
         let mut findings = Findings::default();
         audit.into_inner().unwrap_or_else(PoisonError::into_inner).findings(None, &mut findings);

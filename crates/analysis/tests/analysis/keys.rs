@@ -6,7 +6,7 @@ use std::fs;
 use std::path::Path;
 
 use epical_analysis::{Context, Overrides, Result, Silent, Study};
-use epical_store::{RunFolder, STAGES};
+use epical_store::{ALL_STAGES, RunFolder};
 use rayon::prelude::*;
 
 const MODEL: &str = "compartment S, I, R
@@ -77,6 +77,14 @@ total = { total = "new", from = 2, to = 12, label = "E", unit = "F" }
 worst = { peak = "sick" }
 last = { value = "sick", at = 12 }
 full = { crossing = "sick", level = 50, direction = "up" }
+spent = { total = "sick", discount = 0.5 }
+bill = { formula = "spent + 900 * cut" }
+[decide]
+cost = "bill"
+effect = "total"
+harm = true
+thresholds = [2]
+groups = { both = ["beta", "gamma"] }
 [calibrate]
 method = "search"
 draws = 300
@@ -193,11 +201,18 @@ const EDITS: &[(&str, &str)] = &[
     ("label = \"D\"", "label = \"Z\""),
     ("cut = 0.3", "cut = 0.4"),
     ("total = \"new\"", "averted = \"new\""),
-    ("total = \"new\"", "percent_averted = \"new\""),
+    ("spent = { total", "lost = { percent_averted = \"new\" }\nspent = { total"),
     ("peak = \"sick\"", "peak = \"new\""),
     ("value = \"sick\"", "percent_fall = \"sick\""),
     ("peak = \"sick\"", "peak_time = \"sick\""),
     ("crossing = \"sick\"", "crossing = \"new\""),
+    ("discount = 0.5", "discount = 0.9"),
+    ("formula = \"spent + 900", "formula = \"spent + 800"),
+    ("cost = \"bill\"", "cost = \"spent\""),
+    ("effect = \"total\"", "effect = \"worst\""),
+    ("harm = true", "harm = false"),
+    ("thresholds = [2]", "thresholds = [3]"),
+    ("groups = { both", "groups = { two"),
     ("level = 50", "level = 60"),
     ("direction = \"up\"", "direction = \"down\""),
     ("from = 2", "from = 4"),
@@ -265,7 +280,22 @@ const PROGRAM_EDITS: &[(&str, &str)] = &[
 /// `batch` and `timeout` change no number. `files`, and `sheet`, `dates`, `weeks` and their like, only lead to what is read,
 /// which is hashed itself. A `function` is told apart by its code and its answers.
 /// `filters` and `set` are the code's names for `where` and a scenario's levers.
-const NOT_EDITED: [&str; 14] = ["output", "weeks", "period", "place", "sum", "cumulative", "function", "batch", "timeout", "files", "sheet", "dates", "filters", "set"];
+const NOT_EDITED: [&str; 14] = [
+    "output",
+    "weeks",
+    "period",
+    "place",
+    "sum",
+    "cumulative",
+    "function",
+    "batch",
+    "timeout",
+    "files",
+    "sheet",
+    "dates",
+    "filters",
+    "set",
+];
 
 /// The hash of every table and the words of every stage, and the labels that the report takes.
 type Contents = BTreeMap<String, String>;
@@ -324,11 +354,11 @@ fn check_edits(study: &str, edits: &[(&str, &str)]) {
         let home = home.path();
         run(home, &edited, "fresh", epical_analysis::run).unwrap_or_else(|error| panic!("{to}: {error}"));
         let fresh = |stages| contents(&home.join("fresh"), stages);
-        assert_ne!(fresh(&STAGES), contents(&old, &STAGES), "`{to}` changes nothing");
+        assert_ne!(fresh(ALL_STAGES), contents(&old, ALL_STAGES), "`{to}` changes nothing");
 
         copy_folder(&old, &home.join("reused"));
         run(home, &edited, "reused", epical_analysis::run).unwrap();
-        assert_eq!(contents(&home.join("reused"), &STAGES), fresh(&STAGES), "after `{to}`");
+        assert_eq!(contents(&home.join("reused"), ALL_STAGES), fresh(ALL_STAGES), "after `{to}`");
 
         // A later stage by itself must refuse the earlier ones, or bring them up to date.
         let alone: [(&[&str], Stage); 2] =

@@ -30,8 +30,11 @@ impl<'a> Opened<'a> {
 
     /// The values of a matrix of these sizes that has no header, row after row.
     fn bare_matrix(&self, sizes: &[usize]) -> Result<Option<Vec<f64>>> {
-        let first: Option<Vec<f64>> = (0..self.header.len()).map(|column| self.table.header_number(column)).collect();
-        let Some(mut values) = first.filter(|first| sizes == [self.table.rows() + 1, first.len()]) else { return Ok(None) };
+        let first: Option<Vec<f64>> =
+            (0..self.header.len()).map(|column| self.table.header_number(column)).collect();
+        let Some(mut values) = first.filter(|first| sizes == [self.table.rows() + 1, first.len()]) else {
+            return Ok(None);
+        };
         for row in 0..self.table.rows() {
             for column in 0..self.header.len() {
                 values.push(self.number(row, column)?);
@@ -61,15 +64,20 @@ impl Expander<'_, '_> {
         let strata = |axis: usize, labels: &[String]| {
             let dimension = &self.symbols.dimensions[grid.dimensions[axis]];
             let matched = match_labels(labels, &dimension.strata).map_err(|label| {
-                let message = format!("{} has `{label}`, which is not a stratum of `{}`", file.text, dimension.name);
-                ModelError::new(file.span, message).suggest(label, dimension.strata.iter().map(String::as_str))
+                let message =
+                    format!("{} has `{label}`, which is not a stratum of `{}`", file.text, dimension.name);
+                ModelError::new(file.span, message)
+                    .suggest(label, dimension.strata.iter().map(String::as_str))
             })?;
             if let Some(pairs) = matched.assumed {
-                data.table.note(&format!("its labels are matched to the strata of `{}`: {pairs}", dimension.name));
+                data.table
+                    .note(&format!("its labels are matched to the strata of `{}`: {pairs}", dimension.name));
             }
             Ok(matched.strata)
         };
-        let down = |column: usize| (0..data.table.rows()).map(|row| data.table.text(row, column)).collect::<Vec<_>>();
+        let down = |column: usize| {
+            (0..data.table.rows()).map(|row| data.table.text(row, column)).collect::<Vec<_>>()
+        };
 
         let mut entries = Vec::new();
         if let Some(bare) = data.bare_matrix(&grid.sizes)? {
@@ -84,7 +92,11 @@ impl Expander<'_, '_> {
                 strata(0, &down(0))?
             } else {
                 data.table.note("its rows have no labels, and are taken to be in order");
-                if grid.dimensions[0] == grid.dimensions[1] { columns.clone() } else { (0..grid.sizes[0]).collect() }
+                if grid.dimensions[0] == grid.dimensions[1] {
+                    columns.clone()
+                } else {
+                    (0..grid.sizes[0]).collect()
+                }
             };
             for (row, first) in rows.iter().enumerate() {
                 for (column, second) in columns.iter().enumerate() {
@@ -135,7 +147,10 @@ impl Expander<'_, '_> {
         files: &mut dyn Files,
     ) -> Result<Id> {
         let data = Opened::new(file, files)?;
-        let time = ["time", "year", "day", "week", "t", "month", "date"].iter().find_map(|name| data.find(name)).unwrap_or(0);
+        let time = ["time", "year", "day", "week", "t", "month", "date"]
+            .iter()
+            .find_map(|name| data.find(name))
+            .unwrap_or(0);
         let value = match column {
             Some(column) => data.column(column.text)?,
             None if data.header.len() == 2 => 1 - time,

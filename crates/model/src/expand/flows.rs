@@ -369,6 +369,25 @@ impl<'s, 'a> Expander<'s, 'a> {
         }
     }
 
+    /// A flow's name; or else the junction that it leads to; or else the start of its rate.
+    fn arrow_label(&self, arrow: &Arrow, target: Option<Cell>) -> String {
+        const LONGEST: usize = 28;
+        let junction = target.filter(|cell| self.cells[cell].is_none()).map(|_| arrow.target.name);
+        if let Some(name) = arrow.name.or(junction) {
+            return name.text.to_owned();
+        }
+        let rate = arrow.rate.as_ref().map_or("", |rate| &self.text[rate.span.start..rate.span.end]);
+        if rate.len() <= LONGEST && !rate.contains(['\n', ',', '#']) {
+            return rate.to_owned();
+        }
+        // Its longest name says most.
+        let names = rate
+            .lines()
+            .flat_map(|line| line.split('#').next())
+            .flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
+        names.rev().max_by_key(|name| name.len()).map(|name| format!("{name} …")).unwrap_or_default()
+    }
+
     /// Follows every flow through its junctions, and draws the diagram on the way.
     pub(super) fn connect(&mut self) -> Result<()> {
         for (position, arrow) in self.arrows() {
@@ -376,6 +395,7 @@ impl<'s, 'a> Expander<'s, 'a> {
             if edges.is_empty() {
                 fail!(arrow.span, "this statement applies to no strata at all"; "check its condition");
             }
+            let label = self.arrow_label(arrow, edges[0].to);
             for edge in edges.iter().filter(|edge| !arrow.is_share && edge.rate != Id::ZERO) {
                 for &(end, share) in self.ends(edge.to, arrow.target.span)?.iter() {
                     if self.model.flows.len() == limits::FLOWS {
@@ -390,7 +410,7 @@ impl<'s, 'a> Expander<'s, 'a> {
                     if end.is_none() && arrow.sources[0].name.text == "any" {
                         self.model.diagram.exits_from_all = true;
                     } else {
-                        self.draw_arrow(edge.from, end, arrow.name.map(|name| name.text));
+                        self.draw_arrow(edge.from, end, Some(&label));
                     }
                 }
             }

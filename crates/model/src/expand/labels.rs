@@ -25,9 +25,11 @@ fn start(text: &str) -> Option<u32> {
 
 /// Whether a label is a band of ages, and not a name with a number in it.
 fn is_band(label: &str) -> bool {
-    const WORDS: [&str; 14] = ["x", "to", "inf", "under", "over", "and", "plus", "y", "yr", "yrs", "years", "age", "ages", "older"];
+    const WORDS: [&str; 14] =
+        ["x", "to", "inf", "under", "over", "and", "plus", "y", "yr", "yrs", "years", "age", "ages", "older"];
     let lower = label.to_lowercase();
-    let is_worded = lower.split(|c: char| !c.is_alphabetic()).all(|word| word.is_empty() || WORDS.contains(&word));
+    let is_worded =
+        lower.split(|c: char| !c.is_alphabetic()).all(|word| word.is_empty() || WORDS.contains(&word));
     is_worded && start(label).is_some()
 }
 
@@ -36,7 +38,10 @@ fn is_band(label: &str) -> bool {
 /// Labels that are not the strata's names may be age bands, or numbers as in `V1`, `V2`, if there is one for each.
 pub(super) fn match_labels<'l>(labels: &'l [String], strata: &[String]) -> Result<Matched, &'l str> {
     let Some(stranger) = labels.iter().find(|label| by_name(label, strata).is_none()) else {
-        return Ok(Matched { strata: labels.iter().filter_map(|label| by_name(label, strata)).collect(), assumed: None });
+        return Ok(Matched {
+            strata: labels.iter().filter_map(|label| by_name(label, strata)).collect(),
+            assumed: None,
+        });
     };
     let mut distinct: Vec<&String> = labels.iter().collect();
     distinct.sort_by_key(|label| (start(label), *label));
@@ -44,7 +49,8 @@ pub(super) fn match_labels<'l>(labels: &'l [String], strata: &[String]) -> Resul
 
     let is_plain_number = |label: &&String| label.trim_start_matches(['V', 'X']).parse::<u32>().is_ok();
     let starts: Vec<Option<u32>> = distinct.iter().map(|label| start(label)).collect();
-    let count_up = starts.iter().zip(starts[0].unwrap_or(0).min(1)..).all(|(own, wanted)| *own == Some(wanted));
+    let count_up =
+        starts.iter().zip(starts[0].unwrap_or(0).min(1)..).all(|(own, wanted)| *own == Some(wanted));
     let has_order = if distinct.iter().all(is_plain_number) {
         count_up
     } else {
@@ -55,11 +61,13 @@ pub(super) fn match_labels<'l>(labels: &'l [String], strata: &[String]) -> Resul
     }
 
     // Strata that are named after the same ages may be declared in any order.
-    let by_age: Option<Vec<usize>> = starts.iter().map(|&age| strata.iter().position(|name| start(name) == age)).collect();
+    let by_age: Option<Vec<usize>> =
+        starts.iter().map(|&age| strata.iter().position(|name| start(name) == age)).collect();
     let order = by_age.unwrap_or_else(|| (0..strata.len()).collect());
     let stratum = |label: &String| order[distinct.iter().position(|own| *own == label).unwrap_or(0)];
 
-    let mut pairs: Vec<String> = distinct.iter().map(|label| format!("{label} is {}", strata[stratum(label)])).collect();
+    let mut pairs: Vec<String> =
+        distinct.iter().map(|label| format!("{label} is {}", strata[stratum(label)])).collect();
     if pairs.len() > 6 {
         pairs.splice(3..pairs.len() - 1, ["...".to_owned()]);
     }

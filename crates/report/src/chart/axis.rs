@@ -18,7 +18,12 @@ pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)
 /// A round number in as few characters as it needs.
 pub(crate) fn short(value: f64) -> String {
     let value: f64 = format!("{value:.9e}").parse().unwrap_or(value) + 0.0;
-    if value == 0.0 || (1e-3..1e6).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+    match value.abs() {
+        0.0 | 1e-3..1e6 => value.to_string(),
+        1e6..1e9 => format!("{}M", short(value / 1e6)),
+        1e9..1e12 => format!("{}bn", short(value / 1e9)),
+        _ => format!("{value:e}"),
+    }
 }
 
 pub(super) struct Axis {

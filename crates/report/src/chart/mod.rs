@@ -1,8 +1,10 @@
 //! Drawing, on plotters's SVG backend. `plot` has two numeric axes, `rows` has labelled rows, and
-//! `heat` is a grid of colours. All of them size themselves to their labels, so none is cut off.
+//! `heat` is a grid of colours, and `graph` has boxes and arrows.
+//! All of them size themselves to their labels, so none is cut off.
 
 mod axis;
 mod canvas;
+pub(crate) mod graph;
 pub(crate) mod heat;
 pub(crate) mod plot;
 pub(crate) mod rows;
@@ -26,5 +28,12 @@ pub(crate) const PALETTE: [Colour; 6] = [
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
 ];
+/// For more lines than the palette has, with three of Paul Tol's muted colours.
+pub(crate) fn colour(number: usize) -> Colour {
+    const MORE: [Colour; 3] = [RGBColor(51, 34, 136), RGBColor(153, 153, 51), RGBColor(136, 34, 85)];
+    let all = [&PALETTE[..], &MORE].concat();
+    all[number % all.len()]
+}
+
 pub(crate) const BLUE: Colour = PALETTE[0];
 pub(crate) const RED: Colour = PALETTE[1];

@@ -2,7 +2,7 @@
 
 use super::axis::{Axis, extent};
 use super::canvas::{Anchor, Canvas, LINE, TEXT, width_of, wrap};
-use super::{Colour, FAINT, GREY, Point};
+use super::{Colour, FAINT, GREY, INK, Point};
 use crate::page::Figure;
 
 const BAND_OPACITY: f64 = 0.22;
@@ -27,6 +27,8 @@ pub(crate) struct Plot {
     pub log_x: bool,
     pub log_y: bool,
     pub small: bool,
+    /// Of the usual width, but less high.
+    pub low: bool,
     /// Leaves the y axis out, as for a histogram.
     bare: bool,
     layers: Vec<(Layer, Colour)>,
@@ -116,6 +118,16 @@ impl Plot {
         self.with(Layer::Dots(finite(points), 1.8, 0.45), colour)
     }
 
+    pub fn large_dots(&mut self, points: impl IntoIterator<Item = Point>, colour: Colour) -> &mut Self {
+        let points = finite(points);
+        self.with(Layer::Dots(points.clone(), 5.0, 1.0), INK).with(Layer::Dots(points, 3.8, 1.0), colour)
+    }
+
+    /// A thin line to measure by.
+    pub fn rule(&mut self, from: Point, to: Point) -> &mut Self {
+        self.with(Layer::Area(finite([from, to]), 1.0), GREY)
+    }
+
     pub fn tags(&mut self, tags: Vec<(Point, String)>, colour: Colour) -> &mut Self {
         self.with(Layer::Tags(tags), colour)
     }
@@ -169,8 +181,11 @@ impl Plot {
     }
 
     pub fn figure(&self, name: String) -> Figure {
-        let (width, height) =
-            if self.small { (176.0, if self.bare { 50.0 } else { 110.0 }) } else { (350.0, 180.0) };
+        let (width, height) = if self.small {
+            (176.0, if self.bare { 50.0 } else { 110.0 })
+        } else {
+            (350.0, if self.low { 125.0 } else { 180.0 })
+        };
         let mut canvas = Canvas::new(width, &self.title);
         canvas.legend(&self.legend);
         // Room for two lines of heading keeps most neighbours level.

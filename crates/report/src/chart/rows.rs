@@ -21,7 +21,15 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub fn figure(&self, name: String) -> Figure {
-        let (width, widest_label) = if self.bars { (420.0, 220.0) } else { (350.0, 150.0) };
+        if self.bars { self.draw(name, 420.0, 220.0) } else { self.narrow_figure(name) }
+    }
+
+    /// As wide as a plot.
+    pub fn narrow_figure(&self, name: String) -> Figure {
+        self.draw(name, 350.0, 185.0)
+    }
+
+    fn draw(&self, name: String, width: f64, widest_label: f64) -> Figure {
         let mut canvas = Canvas::new(width, &self.title);
         canvas.legend(&self.legend);
         let labels: Vec<Vec<String>> = self.rows.iter().map(|row| wrap(&row.0, widest_label, TEXT)).collect();

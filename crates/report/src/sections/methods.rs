@@ -4,7 +4,7 @@ use std::path::Path;
 
 use epical_store::{Manifest, Result};
 
-use super::figure;
+use crate::numbers::two_places;
 use crate::page::Page;
 use crate::run::Run;
 
@@ -12,7 +12,7 @@ fn calibration(run: &Run, stage: &Manifest) -> Result<String> {
     let (draws, fitted) =
         (stage.get::<usize>("draws"), run.table("calibrate", "best")?.number_names().len().saturating_sub(1));
     let points = run.table("calibrate", "fit")?.rows().filter(|row| row.text("role") == "fitted").count();
-    let number = |name| figure(stage.get::<Option<f64>>(name).unwrap_or(f64::NAN));
+    let number = |name| two_places(stage.get::<Option<f64>>(name).unwrap_or(f64::NAN));
     let noise: String =
         stage.get::<Vec<String>>("noise").iter().map(|line| format!(" Noise in {line}.")).collect();
     let posterior = |draws: usize| {
@@ -120,6 +120,12 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
             "profile" => "Profile likelihoods gave 95% intervals, by the chi-squared threshold on one degree of freedom.".into(),
             "lhs" => sampling(run, stage),
             "prcc" => "Sensitivity was measured by partial rank correlation coefficients, with average ranks for ties, t tests, and 95% intervals from Fisher's transformation.".into(),
+            "decide" => format!(
+                "Options were compared by their mean net benefit over {} draws ({} more lacked a number and were left out). The value \
+                 of partial information was estimated by regression on linear splines.",
+                stage.get::<usize>("draws"),
+                stage.get::<usize>("failed")
+            ),
             "sobol" => format!("Sobol indices were estimated by Saltelli's scheme on scrambled Sobol points, from {}, with bootstrap intervals.", blocks()),
             "morris" => format!("Morris's elementary effects were estimated on four levels from {}.", blocks()),
             _ => String::new(),

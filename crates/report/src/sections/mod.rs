@@ -1,28 +1,32 @@
 //! The sections of the page, in the order in which a reader wants them.
 
-mod findings;
+mod decision;
 mod fit;
 mod methods;
 mod model;
+mod overview;
 mod profile;
 mod published;
+mod sampler;
 mod sensitivity;
 mod sweeps;
 mod uncertainty;
 
-use epical_store::{Result, Row, significant};
+use epical_store::{Result, Row};
 
+use crate::numbers::{figure, interval, quoted, two_places};
 use crate::page::Page;
 use crate::run::Run;
 
 type Writer = fn(&Run, &mut Page) -> Result<()>;
 
 pub(crate) fn write(run: &Run, page: &mut Page) -> Result<()> {
+    overview::write(run, page)?;
     let sections: [(&'static str, Writer); 9] = [
-        ("Findings", findings::write),
+        ("Scenarios", uncertainty::write),
+        ("Decision", decision::write),
         ("Fit", fit::write),
         ("What the data determine", profile::write),
-        ("Uncertainty", uncertainty::write),
         ("Sensitivity", sensitivity::write),
         ("Sweeps", sweeps::write),
         ("Against published results", published::write),
@@ -41,26 +45,6 @@ fn numbers<const N: usize>(row: &Row, columns: [&str; N]) -> [f64; N] {
 
 fn pair(row: &Row, x: &str, y: &str) -> (f64, f64) {
     (row.number(x), row.number(y))
-}
-
-fn figure(value: f64) -> String {
-    significant(value, 3).replace('-', "−")
-}
-
-/// A correlation or an index.
-fn two_places(value: f64) -> String {
-    format!("{:.2}", (value * 100.0).round() / 100.0 + 0.0).replace('-', "−")
-}
-
-/// Such as `26.7 (21.0 to 31.9)`. A percentage is never given finer than hundredths.
-fn interval([value, lower, upper]: [f64; 3], unit: Option<&str>) -> String {
-    let shown =
-        |value: f64| if unit == Some("%") && value.abs() < 1.0 { two_places(value) } else { figure(value) };
-    if lower.is_nan() || upper.is_nan() {
-        shown(value)
-    } else {
-        format!("{} ({}\u{a0}to\u{a0}{})", shown(value), shown(lower), shown(upper))
-    }
 }
 
 fn words<const N: usize>(words: [&str; N]) -> Vec<String> {

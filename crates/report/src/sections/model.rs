@@ -1,53 +1,61 @@
 //! The model's flow diagram.
 
 use epical_store::{Result, Table, push_row};
-use layout::backends::svg::SVGWriter;
-use layout::gv::{DotParser, GraphBuilder};
+use indexmap::IndexMap;
 
 use super::words;
-use crate::page::{Figure, Page, Shown, Size};
+use crate::chart::graph::Graph;
+use crate::page::{Page, Shown, Size};
 use crate::run::Run;
 
 /// With more boxes and arrows than this, a layout is slow and cannot be read.
 const MOST_LINES: usize = 200;
+/// Of the flows that share an arrow.
+const MOST_NAMES: usize = 2;
 
-fn draw(graphviz: &str) -> Option<String> {
-    // The layout library does not escape all that it prints. A model's names never need it, but a
-    // manifest could have been edited.
-    if graphviz.lines().count() > MOST_LINES || graphviz.replace("->", "").contains(['<', '>', '&', '\\']) {
-        return None;
+/// Reads the Graphviz text that a manifest keeps, which has a line for each box and arrow.
+fn graph(run: &Run) -> Option<Graph> {
+    let (mut boxes, mut arrows) = (IndexMap::new(), Vec::new());
+    for line in run.about.diagram.lines().filter(|line| line.ends_with(';')) {
+        let label = line.split('"').nth(1).unwrap_or("");
+        match line.split([' ', ';']).filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] {
+            [from, "->", to, ..] => {
+                let name = |flow: &str| {
+                    run.about.parameters.get(flow).map_or(flow, |own| &own.text).replace('_', " ")
+                };
+                let mut names: Vec<String> = label.split(", ").map(name).collect();
+                if names.len() > MOST_NAMES {
+                    names.truncate(MOST_NAMES);
+                    names[MOST_NAMES - 1] += ", …";
+                }
+                arrows.push((boxes.get_index_of(from)?, boxes.get_index_of(to)?, names.join(",\n")));
+            }
+            [id, ..] => {
+                let meaning = run.about.compartments.get(label).map(|own| format!("{label}: {}", own.text));
+                boxes.insert(id, (meaning.unwrap_or(label.to_owned()), line.contains("shape=box")));
+            }
+            [] => {}
+        }
     }
-    // It sets an arrow's name so far from the arrow that it seems to be another's, so names are left out.
-    let unnamed = |line: &str| {
-        line.split_once(" [")
-            .filter(|_| line.contains("->"))
-            .map_or(line.to_owned(), |(arrow, _)| format!("{arrow};"))
-    };
-    let graphviz = &graphviz.lines().map(unnamed).collect::<Vec<_>>().join("\n");
-    let lay_out = || {
-        let mut builder = GraphBuilder::new();
-        builder.visit_graph(&DotParser::new(graphviz).process().ok()?);
-        let mut writer = SVGWriter::new();
-        builder.get().do_it(false, false, false, &mut writer);
-        let svg = writer.finalize();
-        Some(svg[svg.find("<svg")?..].replace("Times, serif", "Arial, sans-serif"))
-    };
-    // It also asserts on some graphs that it cannot lay out.
-    std::panic::catch_unwind(lay_out).ok().flatten()
+    Some(Graph { boxes: boxes.into_values().collect(), arrows })
 }
 
 pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
     let about = &run.about;
-    if about.diagram.is_empty() {
-        return Ok(());
-    }
-    match draw(&about.diagram) {
-        Some(svg) => {
-            let figure = Figure { name: "model".into(), title: "The model's compartments and flows".into(), svg };
-            page.gallery(format!("Compartments and flows. {}", about.diagram_caption), Size::Whole, [figure]);
+    let Some(graph) = graph(run).filter(|graph| !graph.boxes.is_empty()) else { return Ok(()) };
+    let draw = || graph.figure("model".into(), "The model's compartments and flows".into());
+    // The layout library asserts on some graphs that it cannot lay out.
+    match (about.diagram.lines().count() <= MOST_LINES).then(|| std::panic::catch_unwind(draw)) {
+        Some(Ok(figure)) => {
+            let caption = format!("Compartments, and flows by their names or rates. {}", about.diagram_caption);
+            page.gallery(caption, Size::Whole, [figure]);
+            if graph.arrows.len() > 16 {
+                page.fold("The flow diagram");
+            }
         }
-        None => page.text("The flow diagram is too tangled to draw here. `epical check --diagram graphviz` prints it for Graphviz."),
+        _ => page.text("The flow diagram is too tangled to draw here. `epical check --diagram graphviz` prints it for Graphviz."),
     }
+
     let mut data = Table::default().texts(["compartment", "label"]);
     about.compartments.iter().for_each(|(name, label)| push_row!(data, name, &label.text));
     let rows =
@@ -57,5 +65,7 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
         "The compartments.",
         Shown { labels: 2, header: words(["Name", "Meaning"]), rows },
         &data,
-    )
+    )?;
+    page.fold("The compartments");
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use epical_store::{Result, Row, Table, push_row};
 
-use super::{interval, largest, numbers, pair, two_places, words};
+use super::{interval, largest, numbers, pair, quoted, two_places, words};
 use crate::chart::plot::Plot;
 use crate::chart::rows::Rows;
 use crate::chart::{BLUE, GREY, INK, RED};
@@ -47,7 +47,8 @@ fn impacts(run: &Run, page: &mut Page) -> Result<()> {
         } else {
             "inside"
         };
-        let [theirs, ours] = [THEIRS, OURS].map(|side| interval(numbers(&row, side), label.unit.as_deref()));
+        let unit = label.unit.as_deref();
+        let (theirs, ours) = (quoted(numbers(&row, THEIRS), unit), interval(numbers(&row, OURS), unit));
         vec![run.scenario(row.text("scenario")), with_unit(&label), theirs, ours, verdict.into()]
     };
     let header = words(["Scenario", "Outcome", "Published", "Ours", "Our median against their interval"]);
@@ -56,7 +57,9 @@ fn impacts(run: &Run, page: &mut Page) -> Result<()> {
         "The same, in figures.",
         Shown { labels: 2, header, rows: table.rows().map(line).collect() },
         &table,
-    )
+    )?;
+    page.fold("The published outcomes in figures");
+    Ok(())
 }
 
 fn coefficients(run: &Run, page: &mut Page) -> Result<()> {

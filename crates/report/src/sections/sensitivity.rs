@@ -44,6 +44,14 @@ fn tornadoes(
     table.by("outcome").into_iter().map(chart).collect()
 }
 
+/// Shows the figures of the first outcomes, and folds the rest away.
+fn first_in_view(page: &mut Page, caption: &str, measure: &str, mut figures: Vec<Figure>) {
+    let rest = figures.split_off(figures.len().min(2));
+    page.gallery(caption, Size::Large, figures);
+    page.gallery(caption, Size::Large, rest);
+    page.fold(format!("{measure} for the other outcomes"));
+}
+
 /// Words for a caption: which parameters the bars show, and in which scenario.
 fn scope(run: &Run, stage: &str, table: &Table) -> String {
     let (count, scenario) = (table.by("parameter").len(), run.get::<String>(stage, "scenario"));
@@ -79,6 +87,7 @@ fn all_coefficients(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
         Size::Whole,
         [heat.figure("prcc-heat-map".into())],
     );
+    page.fold("Every PRCC, as a heat map");
     let mut data = Table::default().texts(["parameter", "label"]).numbers(
         outcomes.iter().flat_map(|outcome| [format!("{outcome}_prcc"), format!("{outcome}_p_value")]),
     );
@@ -89,12 +98,10 @@ fn all_coefficients(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
             .map(|outcome| ["prcc", "p_value"].map(|column| cell(rows, outcome, column)))
             .collect();
         push_row!(data, *name, run.group(name); pairs.iter().flatten().copied());
-        let three = |value: f64| {
-            if value.is_nan() { "–".to_owned() } else { format!("{value:.3}").replace('-', "−") }
-        };
+        let shown_as = |value: f64| if value.is_nan() { "–".to_owned() } else { two_places(value) };
         let cells = pairs
             .iter()
-            .flat_map(|&[prcc, p]| [three(prcc), if p < 0.01 { "<0.01".into() } else { three(p) }]);
+            .flat_map(|&[prcc, p]| [shown_as(prcc), if p < 0.01 { "<0.01".into() } else { shown_as(p) }]);
         shown.push([run.group(name)].into_iter().chain(cells).collect());
     }
     let header = ["Parameter".to_owned()]
@@ -117,7 +124,7 @@ fn prcc(run: &Run, page: &mut Page) -> Result<()> {
     };
     let dagger = if scatter.height() > 0 { " † marks a relation that is not monotone." } else { "" };
     let caption = format!("PRCC with its 95% interval.{}{dagger}", scope(run, "prcc", &table));
-    page.gallery(caption, Size::Large, tornadoes(run, &table, ["tornado", "prcc", "PRCC"], &[], bar));
+    first_in_view(page, &caption, "PRCC", tornadoes(run, &table, ["tornado", "prcc", "PRCC"], &[], bar));
 
     let rows: Vec<Row> = scatter.rows().collect();
     let turning = rows
@@ -133,6 +140,7 @@ fn prcc(run: &Run, page: &mut Page) -> Result<()> {
         Size::Medium,
         turning,
     );
+    page.fold("Relations that are not monotone");
     all_coefficients(run, page, &table)?;
 
     let changing = |(output, rows): (&str, Vec<Row>)| {
@@ -151,6 +159,7 @@ fn prcc(run: &Run, page: &mut Page) -> Result<()> {
         Size::Medium,
         over_time.by("output").into_iter().map(changing),
     );
+    page.fold("PRCC over time");
     Ok(())
 }
 
@@ -202,11 +211,8 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
         &[("Total", BLUE), ("First order", PALETTE[4])],
         bars,
     );
-    page.gallery(
-        format!("Sobol indices with 95% bootstrap intervals.{}", scope(run, "sobol", &table)),
-        Size::Large,
-        figures,
-    );
+    let caption = format!("Sobol indices with 95% bootstrap intervals.{}", scope(run, "sobol", &table));
+    first_in_view(page, &caption, "Sobol indices", figures);
     index_table(run, page, "sobol", &table, &[("Total index", TOTAL), ("First-order index", FIRST)])?;
 
     let table = run.table("morris", "morris")?;
@@ -222,6 +228,6 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
         "Morris's elementary effects. A large spread points to curvature or interaction.{}",
         scope(run, "morris", &table)
     );
-    page.gallery(caption, Size::Large, figures);
+    first_in_view(page, &caption, "Elementary effects", figures);
     index_table(run, page, "morris", &table, &[("μ*", SIZE), ("μ", ["mu", "", ""]), ("σ", ["sigma", "", ""])])
 }

@@ -46,7 +46,7 @@ fn lines(run: &Run, name: &str, rows: &[Row]) -> Vec<Figure> {
         let second = if row.text("y_name").is_empty() {
             String::new()
         } else {
-            format!("{} = {}", row.text("y_name"), short(row.number("y")))
+            format!("{} = {}", run.parameter(row.text("y_name")).text, short(row.number("y")))
         };
         joined([
             if several { run.scenario(row.text("scenario")) } else { String::new() },
@@ -129,6 +129,7 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
             Size::Medium,
             figures,
         );
+        page.fold(label);
 
         let mut data =
             Table::default().texts(["outcome", "parameter"]).numbers(["value", "published", "ours"]);
@@ -149,6 +150,7 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
             Shown { labels: 1, header: words(["Parameter", "Value", "Published", "Ours"]), rows: shown },
             &data,
         )?;
+        page.fold(format!("{label}: published values beside ours"));
     }
     Ok(())
 }

@@ -1,20 +1,73 @@
 //! Outcomes by scenario, outputs over time, and the priors as they were sampled.
 
-use epical_store::{Result, Row, Table};
+use epical_store::{Result, Row, Table, push_row};
 
-use super::{figure, findings, interval, numbers, pair, words};
+use super::{interval, numbers, pair, words};
 use crate::chart::plot::Plot;
 use crate::chart::rows::Rows;
 use crate::chart::{BLUE, GREY, PALETTE};
+use crate::numbers::as_known;
 use crate::page::{Page, Shown, Size};
 use crate::run::{Run, unit, with_unit};
 
 /// More bands than this in one plot cannot be told apart.
-const SCENARIOS_PER_PLOT: usize = 3;
+const SCENARIOS_PER_PLOT: usize = 4;
 const MOST_PLOTS: usize = 36;
 
-fn by_scenario(run: &Run, page: &mut Page) -> Result<()> {
-    let table = findings::outcomes(run)?;
+/// Outcomes in the form of `lhs/summary`: from the draws, or else from the one run at the base values.
+pub(super) fn outcomes(run: &Run) -> Result<Table> {
+    if run.stages.contains_key("lhs") {
+        return run.table("lhs", "summary");
+    }
+    let (simulated, mut table) = (
+        run.table("simulate", "outcomes")?,
+        Table::default().texts(["scenario", "outcome"]).numbers(["median"]),
+    );
+    for row in simulated.rows() {
+        simulated
+            .number_names()
+            .into_iter()
+            .for_each(|outcome| push_row!(table, row.text("scenario"), outcome, row.number(outcome)));
+    }
+    Ok(table)
+}
+
+fn headline(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
+    let headline = &run.about.headline;
+    let mut rows = Vec::new();
+    for (scenario, found) in table
+        .by("scenario")
+        .into_iter()
+        .filter(|(scenario, _)| !headline.iter().all(|outcome| run.is_trivial(scenario, outcome)))
+    {
+        let cell = |outcome: &String| {
+            let row =
+                found.iter().find(|row| row.text("outcome") == outcome && !run.is_trivial(scenario, outcome));
+            row.map_or("–".into(), |row| {
+                interval(numbers(row, ["median", "lower", "upper"]), run.outcome(outcome).unit.as_deref())
+            })
+        };
+        rows.push([run.scenario(scenario)].into_iter().chain(headline.iter().map(cell)).collect());
+    }
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let caption = match run.stages.get("lhs") {
+        Some(lhs) => format!(
+            "Median and central 95% of {} draws from {}.",
+            lhs.get::<usize>("draws"),
+            lhs.get::<String>("priors")
+        ),
+        None => "One run at the base values, with no allowance for uncertainty.".into(),
+    };
+    let header = ["Scenario".to_owned()]
+        .into_iter()
+        .chain(headline.iter().map(|outcome| with_unit(&run.outcome(outcome))))
+        .collect();
+    page.table("outcomes", caption, Shown { labels: 1, header, rows }, table)
+}
+
+fn by_scenario(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
     let telling = |row: &Row| !run.is_trivial(row.text("scenario"), row.text("outcome"));
     let chart = |(outcome, rows): (&str, Vec<Row>)| {
         let mark = |row: &Row| {
@@ -34,14 +87,15 @@ fn by_scenario(run: &Run, page: &mut Page) -> Result<()> {
         "Outcomes by scenario, at the base values."
     };
     page.gallery(caption, Size::Medium, table.by("outcome").into_iter().filter_map(chart));
+    page.fold("Each outcome as a figure");
     let line = |row: Row| {
         let label = run.outcome(row.text("outcome"));
         let spread = interval(numbers(&row, ["median", "lower", "upper"]), label.unit.as_deref());
         vec![
             run.scenario(row.text("scenario")),
             with_unit(&label),
-            figure(row.number("best_fit")),
-            figure(row.number("mean")),
+            as_known(row.number("best_fit"), numbers(&row, ["lower", "upper"]), label.unit.as_deref()),
+            as_known(row.number("mean"), numbers(&row, ["lower", "upper"]), label.unit.as_deref()),
             spread,
             row.number("n").to_string(),
         ]
@@ -55,68 +109,95 @@ fn by_scenario(run: &Run, page: &mut Page) -> Result<()> {
         "all-outcomes",
         "The other outcomes.",
         Shown { labels: 2, header, rows: table.rows().filter(is_further).map(line).collect() },
-        &table,
-    )
+        table,
+    )?;
+    page.fold("The other outcomes");
+    Ok(())
 }
 
-fn over_time(run: &Run, page: &mut Page, table: &Table, middle: &str) {
+/// The levels of one output under some scenarios. Only the status quo's band is drawn if the differences
+/// are drawn too, since bands that overlap hide one another.
+fn levels(run: &Run, rows: &[Row], set: &[&str], has_differences: bool) -> Plot {
+    let (label, middle) =
+        (run.output(rows[0].text("output")), if run.stages.contains_key("lhs") { "median" } else { "value" });
+    let mut plot = Plot::new(&label.text, run.time_axis(), unit(&label));
+    // A scenario leaves the status quo's line at the last time that they share.
+    let times = rows.iter().map(|row| row.number("time"));
+    let parting = times.filter(|time| *time <= run.about.switch).fold(f64::NEG_INFINITY, f64::max);
+    let has_history = rows[0].text("scenario") == "status_quo";
+
+    for (scenario, colour) in [("status_quo", GREY)].into_iter().chain(set.iter().copied().zip(PALETTE)) {
+        let is_shown = |row: &&Row| colour == GREY || !has_history || row.number("time") >= parting;
+        let own = || rows.iter().filter(|row| row.text("scenario") == scenario).filter(is_shown);
+        if colour == GREY || !has_differences {
+            plot.band(own().map(|row| numbers(row, ["time", "lower", "upper"])), colour);
+        }
+        plot.line(own().map(|row| pair(row, "time", middle)), colour).named(run.scenario(scenario));
+    }
+    plot.including_zero();
+    plot
+}
+
+fn differences(run: &Run, rows: &[Row], set: &[&str]) -> Plot {
+    let label = run.output(rows[0].text("output"));
+    let mut plot =
+        Plot::new(format!("{}: change from the status quo", label.text), run.time_axis(), unit(&label));
+    plot.rule((rows[0].number("time"), 0.0), (rows[rows.len() - 1].number("time"), 0.0));
+    for (&scenario, colour) in set.iter().zip(PALETTE) {
+        let own = || rows.iter().filter(|row| row.text("scenario") == scenario);
+        plot.band(own().map(|row| numbers(row, ["time", "lower", "upper"])), colour);
+        plot.line(own().map(|row| pair(row, "time", "median")), colour).named(run.scenario(scenario));
+    }
+    plot
+}
+
+fn over_time(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
     let others: Vec<&str> =
         table.by("scenario").into_keys().filter(|scenario| *scenario != "status_quo").collect();
     let sets: Vec<&[&str]> =
         if others.is_empty() { vec![&[]] } else { others.chunks(SCENARIOS_PER_PLOT).collect() };
-    let outputs = table.by("output");
-    for (number, set) in sets.iter().enumerate().take((MOST_PLOTS / outputs.len().max(1)).max(1)) {
-        let plot = |(output, rows): (&&str, &Vec<Row>)| {
-            let label = run.output(output);
-            let mut plot = Plot::new(&label.text, run.time_axis(), unit(&label));
-            // A scenario leaves the status quo's line at the last time that they share.
-            let parting = rows
-                .iter()
-                .map(|row| row.number("time"))
-                .filter(|time| *time <= run.about.switch)
-                .fold(f64::NEG_INFINITY, f64::max);
-            let has_history = rows[0].text("scenario") == "status_quo";
-            for (scenario, colour) in
-                [("status_quo", GREY)].into_iter().chain(set.iter().copied().zip(PALETTE))
-            {
-                let own = || {
-                    rows.iter().filter(|row| {
-                        row.text("scenario") == scenario
-                            && (colour == GREY || !has_history || row.number("time") >= parting)
-                    })
-                };
-                plot.band(own().map(|row| numbers(row, ["time", "lower", "upper"])), colour);
-                plot.line(own().map(|row| pair(row, "time", middle)), colour).named(run.scenario(scenario));
-            }
-            plot.including_zero().figure(format!(
-                "time-{output}{}",
-                if number == 0 { String::new() } else { format!("-{}", number + 1) }
-            ))
-        };
-        let what = match run.get::<usize>("lhs", "series_draws") {
-            0 => "at the base values".to_owned(),
-            draws => format!("as the median and central 95% of {draws} draws"),
-        };
-        let names: Vec<String> = set.iter().map(|scenario| run.scenario(scenario)).collect();
-        page.gallery(
-            format!(
-                "Outputs over time, {what}{}{}.",
-                if set.is_empty() { "" } else { ": " },
-                names.join("; ")
-            ),
-            Size::Medium,
-            outputs.iter().map(plot),
-        );
+    let changes = run.table("lhs", "difference_bands")?;
+    let changes = changes.by("output");
+
+    let caption = match run.get::<usize>("lhs", "series_draws") {
+        0 => "at the base values.".to_owned(),
+        draws if changes.is_empty() => format!("as the median and central 95% of {draws} draws."),
+        draws => format!(
+            "as the median and central 95% of {draws} draws. Each change is taken within a draw, so it can be certain where the level is not."
+        ),
+    };
+    let size = if changes.is_empty() { Size::Medium } else { Size::Large };
+    for (number, (output, rows)) in
+        table.by("output").iter().enumerate().take((MOST_PLOTS / sets.len()).max(1))
+    {
+        let mut figures = Vec::new();
+        for (count, set) in (1..).zip(&sets) {
+            let ending = if count == 1 { String::new() } else { format!("-{count}") };
+            figures
+                .push(levels(run, rows, set, !changes.is_empty()).figure(format!("time-{output}{ending}")));
+            figures.extend(
+                changes
+                    .get(output)
+                    .map(|rows| differences(run, rows, set).figure(format!("change-{output}{ending}"))),
+            );
+        }
+        let title = format!("{} over time", run.output(output).text);
+        page.gallery(format!("{title}, {caption}"), size, figures);
+        if number > 0 {
+            page.fold(title);
+        }
     }
+    Ok(())
 }
 
 pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
-    by_scenario(run, page)?;
+    let table = outcomes(run)?;
+    headline(run, page, &table)?;
+    by_scenario(run, page, &table)?;
     if !run.stages.contains_key("lhs") {
-        over_time(run, page, &run.table("simulate", "series")?, "value");
-        return Ok(());
+        return over_time(run, page, &run.table("simulate", "series")?);
     }
-    over_time(run, page, &run.table("lhs", "bands")?, "median");
+    over_time(run, page, &run.table("lhs", "bands")?)?;
     let draws = run.table("lhs", "draws")?;
     let sampled = |name: &str| {
         let label = run.parameter(name);
@@ -129,5 +210,6 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
         Size::Small,
         draws.number_names().into_iter().map(sampled),
     );
+    page.fold("The priors, as they were sampled");
     Ok(())
 }

@@ -16,7 +16,7 @@ use crate::{Manifest, Result, Stage, Table, digest, refuse};
 
 /// The stages that hold results, each after any that it builds on.
 pub const ALL_STAGES: &[&str] =
-    &["simulate", "calibrate", "profile", "lhs", "prcc", "sweep", "sobol", "morris"];
+    &["simulate", "calibrate", "profile", "lhs", "prcc", "decide", "sweep", "sobol", "morris"];
 /// Those of the first release. Its length is part of its type, so later ones are in [`ALL_STAGES`] alone.
 pub const STAGES: [&str; 7] = ["simulate", "calibrate", "lhs", "prcc", "sweep", "sobol", "morris"];
 
@@ -29,7 +29,8 @@ pub struct RunFolder {
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut temporary = path.as_os_str().to_owned();
     temporary.push(format!(".{}.part", std::process::id()));
-    let written = write_synced(Path::new(&temporary), bytes).and_then(|()| system::rename(temporary.as_ref(), path));
+    let written =
+        write_synced(Path::new(&temporary), bytes).and_then(|()| system::rename(temporary.as_ref(), path));
     written.inspect_err(|_| drop(fs::remove_file(&temporary))).map_err(cannot("write", path))
 }
 

@@ -26,7 +26,9 @@ pub(super) fn restore(columns: &mut Columns, json: &str, rows: usize) {
                 let name = if is_dated && !columns.contains_key("date") { "date" } else { "" };
                 columns.shift_insert(0, name.into(), Ok(Column::Text(labels)));
             }
-        } else if let Some((name, numbers)) = range(index, rows).filter(|(name, _)| !columns.contains_key(*name)) {
+        } else if let Some((name, numbers)) =
+            range(index, rows).filter(|(name, _)| !columns.contains_key(*name))
+        {
             columns.shift_insert(0, name.into(), Ok(Column::Integer(numbers)));
         }
     }
@@ -36,9 +38,11 @@ pub(super) fn restore(columns: &mut Columns, json: &str, rows: usize) {
 fn range(index: &Value, rows: usize) -> Option<(&str, Vec<i64>)> {
     let [start, stop, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
     let (start, stop, step) = (start?, stop?, step?);
-    let numbers: Vec<i64> = (0..=rows as i64).map(|row| start.checked_add(step.checked_mul(row)?)).collect::<Option<_>>()?;
+    let numbers: Vec<i64> =
+        (0..=rows as i64).map(|row| start.checked_add(step.checked_mul(row)?)).collect::<Option<_>>()?;
     // A library that drops rows may leave the metadata as it was.
-    let inside = numbers.iter().take_while(|&&number| if step > 0 { number < stop } else { number > stop }).count();
+    let inside =
+        numbers.iter().take_while(|&&number| if step > 0 { number < stop } else { number > stop }).count();
     (inside == rows).then_some((index["name"].as_str()?, numbers[..rows].to_vec()))
 }
 

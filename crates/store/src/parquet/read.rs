@@ -25,7 +25,8 @@ fn unreadable(name: &str, cause: impl std::fmt::Display) -> Error {
 
 pub(crate) fn columns(name: &str, bytes: Vec<u8>) -> Result<Columns> {
     // The decoder asserts on some damaged files instead of returning an error.
-    let columns = catch_unwind(AssertUnwindSafe(|| decode(bytes))).unwrap_or_else(|_| Err("it is damaged".into()));
+    let columns =
+        catch_unwind(AssertUnwindSafe(|| decode(bytes))).unwrap_or_else(|_| Err("it is damaged".into()));
     columns.map_err(|cause| unreadable(name, cause))
 }
 
@@ -34,7 +35,8 @@ impl Table {
     pub fn from_parquet(name: &str, bytes: Vec<u8>) -> Result<Self> {
         let mut table = Table::default();
         for (title, column) in columns(name, bytes)? {
-            let column = column.map_err(|kind| unreadable(name, format!("column `{title}` is of the type {kind}")))?;
+            let column =
+                column.map_err(|kind| unreadable(name, format!("column `{title}` is of the type {kind}")))?;
             table.columns.insert(title, column);
         }
         Ok(table)
@@ -81,27 +83,30 @@ fn decode(bytes: Vec<u8>) -> Reading<Columns> {
 }
 
 /// One column's arrays, from every group of rows.
-fn arrays(bytes: &Buffer<u8>, metadata: &FileMetadata, field: &Field, rows: usize) -> Reading<Vec<Box<dyn Array>>> {
+fn arrays(
+    bytes: &Buffer<u8>,
+    metadata: &FileMetadata,
+    field: &Field,
+    rows: usize,
+) -> Reading<Vec<Box<dyn Array>>> {
     let mut arrays = Vec::new();
-        for group in &metadata.row_groups {
-            let (mut pages, mut types) = (Vec::new(), Vec::new());
-            for chunk in group.columns_under_root_iter(&field.name).ok_or("a column is missing")? {
-                let range = chunk.byte_range();
-                if range.start > range.end
-                    || range.end > bytes.len() as u64
-                    || chunk.num_values() as usize > rows
-                {
-                    return Err("it is cut short or damaged".into());
-                }
-                let own = Cursor::new(bytes.clone().sliced(range.start as usize..range.end as usize));
-                pages.push(BasicDecompressor::new(
-                    PageReader::new(own, chunk, Vec::new(), bytes.len()),
-                    Vec::new(),
-                ));
-                types.push(&chunk.descriptor().descriptor.primitive_type);
+    for group in &metadata.row_groups {
+        let (mut pages, mut types) = (Vec::new(), Vec::new());
+        for chunk in group.columns_under_root_iter(&field.name).ok_or("a column is missing")? {
+            let range = chunk.byte_range();
+            if range.start > range.end || range.end > bytes.len() as u64 || chunk.num_values() as usize > rows
+            {
+                return Err("it is cut short or damaged".into());
             }
-            arrays.extend(read::column_iter_to_arrays(pages, types, field.clone(), None)?.0);
+            let own = Cursor::new(bytes.clone().sliced(range.start as usize..range.end as usize));
+            pages.push(BasicDecompressor::new(
+                PageReader::new(own, chunk, Vec::new(), bytes.len()),
+                Vec::new(),
+            ));
+            types.push(&chunk.descriptor().descriptor.primitive_type);
         }
+        arrays.extend(read::column_iter_to_arrays(pages, types, field.clone(), None)?.0);
+    }
     Ok(arrays)
 }
 
@@ -154,7 +159,9 @@ fn column(kind: &ArrowDataType, arrays: &[Box<dyn Array>]) -> Option<Column> {
         Type::Float64 => numbers(cells!(f64, |x| x)),
         Type::Float32 => numbers(cells!(f32, |x| x.to_string().parse().unwrap_or(f64::NAN))),
         // Through text, so that 0.1 is the double nearest to 0.1.
-        Type::Decimal(_, scale) => numbers(cells!(i128, |x| format!("{x}e-{scale}").parse().unwrap_or(f64::NAN))),
+        Type::Decimal(_, scale) => {
+            numbers(cells!(i128, |x| format!("{x}e-{scale}").parse().unwrap_or(f64::NAN)))
+        }
         Type::Int64 => integers(cells!(i64, |x| x)),
         Type::Int32 => integers(cells!(i32, i64::from)),
         Type::Int16 => integers(cells!(i16, i64::from)),

@@ -21,7 +21,8 @@ pub(crate) fn parse_date(text: &str, order: DateOrder) -> Option<NaiveDateTime> 
     let mut parts: Vec<&str> = day.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
     // Stata writes 22jan1978.
     if let [joined] = parts[..] {
-        let (first, last) = (joined.find(char::is_alphabetic)?, joined.rfind(|c: char| c.is_ascii_alphabetic())?);
+        let (first, last) =
+            (joined.find(char::is_alphabetic)?, joined.rfind(|c: char| c.is_ascii_alphabetic())?);
         parts = vec![&joined[..first], joined.get(first..=last)?, &joined[last + 1..]];
     }
     let named = |part: &str| part.parse::<Month>().ok().map(|month| month.number_from_month());

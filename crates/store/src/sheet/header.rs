@@ -64,8 +64,11 @@ pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
     sheet.header = header.cells.iter().map(Cell::text).collect();
     let mut width = sheet.header.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
     // The last year of a header of two rows has its bounds under empty titles.
-    if let Some(below) = sheet.lines.first().filter(|_| width > 0 && year_of(&sheet.header[width - 1]).is_some()) {
-        let is_word = |cell: &&Cell| matches!(cell, Cell::Text(text) if text.starts_with(char::is_alphabetic));
+    if let Some(below) =
+        sheet.lines.first().filter(|_| width > 0 && year_of(&sheet.header[width - 1]).is_some())
+    {
+        let is_word =
+            |cell: &&Cell| matches!(cell, Cell::Text(text) if text.starts_with(char::is_alphabetic));
         width += below.cells.iter().skip(width).take_while(is_word).count();
     }
     sheet.header.resize(width, String::new());

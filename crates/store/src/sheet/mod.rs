@@ -176,7 +176,9 @@ impl Sheet {
                 sheet.take_columns(crate::parquet::columns(name, bytes.to_vec())?)?;
                 return Ok(sheet);
             }
-            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => workbook::read(&mut sheet, bytes, &expected)?,
+            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                workbook::read(&mut sheet, bytes, &expected)?
+            }
             [0x1f, 0x8b, ..] => refuse!("{name} is compressed; unpack it first"),
             _ => delimited::read(&mut sheet, bytes, &expected)?,
         }
@@ -199,7 +201,8 @@ impl Sheet {
             Ok(Column::Flag(values)) => Cell::from_text(&values[row].to_string()),
             Err(_) => Cell::Unreadable,
         };
-        let line = |row| Line { number: row + 1, cells: columns.values().map(|column| cell(column, row)).collect() };
+        let line =
+            |row| Line { number: row + 1, cells: columns.values().map(|column| cell(column, row)).collect() };
         self.lines = (0..height).map(line).collect();
         Ok(())
     }
@@ -309,7 +312,9 @@ impl Sheet {
             text.trim_start_matches(['+', '-', '−', '.', ',', '<', '>'])
                 .starts_with(|c: char| c.is_ascii_digit())
         };
-        (0..self.height()).any(|row| *self.cell(row, column) == Cell::Uncalculated || starts_as_number(&self.text(row, column)))
+        (0..self.height()).any(|row| {
+            *self.cell(row, column) == Cell::Uncalculated || starts_as_number(&self.text(row, column))
+        })
     }
 
     /// A number that must be there.

@@ -60,7 +60,18 @@ impl<'a> Reader<'a> {
         percent: &'a dyn Fn(&str) -> Option<Percent>,
     ) -> Result<Self> {
         let (rows, source) = (chosen_rows(sheet, selection)?, sheet.find("source")?);
-        Ok(Self { sheet, selection, choices, clock, percent, rows, source, points: Vec::new(), notes: Vec::new(), labels: None })
+        Ok(Self {
+            sheet,
+            selection,
+            choices,
+            clock,
+            percent,
+            rows,
+            source,
+            points: Vec::new(),
+            notes: Vec::new(),
+            labels: None,
+        })
     }
 
     pub fn note(&mut self, text: String) {
@@ -101,7 +112,16 @@ impl<'a> Reader<'a> {
             (None, None) => (number(Some(cells.value))?, [number(cells.lower)?, number(cells.upper)?]),
         };
         let source = sheet.optional_text(row, self.source).or(selection.source.clone()).unwrap_or_default();
-        let missing = Point { output: output.to_owned(), when, row, value: None, lower: None, upper: None, trials: None, source };
+        let missing = Point {
+            output: output.to_owned(),
+            when,
+            row,
+            value: None,
+            lower: None,
+            upper: None,
+            trials: None,
+            source,
+        };
         let Some(value) = value else {
             self.points.push(missing);
             return Ok(());

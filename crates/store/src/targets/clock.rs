@@ -32,7 +32,9 @@ impl Clock {
         let length = Length::named(&key(unit));
         let Some(origin) = origin else { return Ok(Self { unit: length, is_stated: true, origin: None }) };
         if length.is_none() {
-            return Err(format!("dates cannot be counted in `{unit}`; the unit must be year, month, week or day"));
+            return Err(format!(
+                "dates cannot be counted in `{unit}`; the unit must be year, month, week or day"
+            ));
         }
         let date = parse_date(origin, DateOrder::Dmy).filter(|_| origin.find('-') == Some(4));
         let date = date.ok_or("the origin must be a date such as 1978-01-21")?;
@@ -67,6 +69,12 @@ impl Clock {
             return Some(ends.map(|end| (months(end) - origin.map_or(0.0, months)) / f64::from(unit)));
         }
         Some([self.time(ends[0].into())?, self.time(ends[1].into())?])
+    }
+
+    /// `None` unless the study names a unit of the calendar.
+    #[doc(hidden)]
+    pub fn years_in_a_unit(self) -> Option<f64> {
+        Some(self.unit.filter(|_| self.is_stated)?.days() / Length::Year.days())
     }
 
     /// The nearest date to a time, if the study has an origin.

@@ -26,7 +26,10 @@ impl TimeColumns {
                 _ => return Ok(None),
             };
             let fits = |&row: &usize| part(&sheet.text(row, column)).is_some_and(|number| number <= most);
-            Ok(larger.into_iter().collect::<Option<_>>().filter(|_| rows.iter().any(fits) && !counts_on(sheet, column, rows, most)))
+            Ok(larger
+                .into_iter()
+                .collect::<Option<_>>()
+                .filter(|_| rows.iter().any(fits) && !counts_on(sheet, column, rows, most)))
         };
         let with = |main: usize| Ok(Some(Self { main, larger: within_year(main)?.unwrap_or_default() }));
 
@@ -40,8 +43,14 @@ impl TimeColumns {
             rows.iter().map(|&row| sheet.text(row, column)).collect::<std::collections::HashSet<_>>().len()
         };
         for main in finer.into_iter().flatten() {
-            let is_dated = || rows.iter().all(|&row| !matches!(label(sheet, row, main), Ok(Label::Number(_)) | Err(_)));
-            let refines = |year| within_year(main).map(|larger| (larger.is_some() && distinct(main) > 1) || (is_dated() && distinct(main) > distinct(year)));
+            let is_dated =
+                || rows.iter().all(|&row| !matches!(label(sheet, row, main), Ok(Label::Number(_)) | Err(_)));
+            let refines = |year| {
+                within_year(main).map(|larger| {
+                    (larger.is_some() && distinct(main) > 1)
+                        || (is_dated() && distinct(main) > distinct(year))
+                })
+            };
             if year.map_or(Ok(true), refines)? {
                 return with(main);
             }
@@ -56,7 +65,9 @@ impl TimeColumns {
     fn label(&self, sheet: &Sheet, row: usize) -> Result<Label> {
         let whole = |column: usize| {
             let text = sheet.text(row, column);
-            part(&text).ok_or_else(|| sheet.fault(row, column, format!("`{text}` is not a year, month, week or day")))
+            part(&text).ok_or_else(|| {
+                sheet.fault(row, column, format!("`{text}` is not a year, month, week or day"))
+            })
         };
         match self.larger[..] {
             [year] => {
@@ -71,10 +82,18 @@ impl TimeColumns {
     }
 
     /// The time of each of these rows.
-    pub fn read(&self, sheet: &Sheet, rows: &[usize], choices: &Choices, mut clock: Clock, notes: &mut Vec<Note>) -> Result<Vec<When>> {
+    pub fn read(
+        &self,
+        sheet: &Sheet,
+        rows: &[usize],
+        choices: &Choices,
+        mut clock: Clock,
+        notes: &mut Vec<Note>,
+    ) -> Result<Vec<When>> {
         let labels = rows.iter().map(|&row| self.label(sheet, row)).collect::<Result<Vec<_>>>()?;
         let title = &sheet.header[self.main];
-        let mut timeline = Timeline::new(format!("{}, column `{title}`", sheet.name), title, choices, clock, notes);
+        let mut timeline =
+            Timeline::new(format!("{}, column `{title}`", sheet.name), title, choices, clock, notes);
         if self.larger.len() == 1 && clock.origin.is_none() {
             // With nothing else to go by, these count on from the first year, as a column of them alone would.
             if !clock.is_stated && choices.names_time {
@@ -114,7 +133,9 @@ fn label(sheet: &Sheet, row: usize, column: usize) -> Result<Label> {
     let is_count = text.parse::<f64>().is_ok() && ["time", "t", "day"].contains(&&title[..]);
     match numbered(&text) {
         Some(found) if !is_count => Ok(Label::Numbered(found)),
-        _ if text.matches(['/', '-']).count() > 1 => Err(fault(format!("`{text}` is not a date with a four-digit year"))),
+        _ if text.matches(['/', '-']).count() > 1 => {
+            Err(fault(format!("`{text}` is not a date with a four-digit year")))
+        }
         _ => sheet.finite(row, column).map(Label::Number),
     }
 }
@@ -124,7 +145,8 @@ pub fn times_in(sheet: &Sheet, column: usize, clock: Clock, notes: &mut Vec<Note
     let rows: Vec<usize> = (0..sheet.height()).collect();
     let is_year = YEAR_COLUMNS.contains(&&key(&sheet.header[column])[..]);
     let named = Some(&sheet.header[column][..]).filter(|_| !is_year);
-    let columns = TimeColumns::find(sheet, named, &rows)?.unwrap_or(TimeColumns { main: column, larger: Vec::new() });
+    let columns =
+        TimeColumns::find(sheet, named, &rows)?.unwrap_or(TimeColumns { main: column, larger: Vec::new() });
     let choices = Choices { names_time: !is_year, calendar_from_start: true, ..Choices::default() };
     Ok(columns.read(sheet, &rows, &choices, clock, notes)?.iter().map(|when| when.time).collect())
 }

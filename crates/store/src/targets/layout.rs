@@ -18,7 +18,8 @@ pub(super) fn own_names(names: &[String], outputs: &[String]) -> IndexMap<String
     let stems: std::collections::HashSet<String> = names.iter().map(|name| stem(name)).collect();
     let is_companion = |name: &String| {
         let stem = stem(name);
-        let of = ["_n", "_sd", "_range"].iter().find_map(|ending| stem.strip_suffix(ending)).map(str::to_owned);
+        let of =
+            ["_n", "_sd", "_range"].iter().find_map(|ending| stem.strip_suffix(ending)).map(str::to_owned);
         of.or(bound_in(name).map(|(_, of)| of)).is_some_and(|of| stems.contains(&of))
     };
     let own = names.iter().filter(|name| !name.is_empty() && (outputs.contains(name) || !is_companion(name)));
@@ -72,15 +73,24 @@ impl Reader<'_> {
         let [lower, upper] = bounds::find(&sheet.header, &sheet.header[value], true);
         let (lower, upper) = (lower.or(sheet.find("min")?), upper.or(sheet.find("max")?));
 
-        let used: Vec<usize> = [Some(name), Some(value), lower, upper, range, trials, sd].into_iter().flatten().collect();
-        self.labels = Some((0..sheet.header.len()).filter(|&column| !used.contains(&column) && !time.contains(column)).collect());
+        let used: Vec<usize> =
+            [Some(name), Some(value), lower, upper, range, trials, sd].into_iter().flatten().collect();
+        self.labels = Some(
+            (0..sheet.header.len())
+                .filter(|&column| !used.contains(&column) && !time.contains(column))
+                .collect(),
+        );
         self.warn_of_unread_bounds(&sheet.header, &used, &[&sheet.header[value]]);
 
         let mut taken = Vec::new();
         let mut bound_rows = Vec::new();
         for &row in &self.rows {
             let label = sheet.text(row, name);
-            let mapped = selection.series.iter().filter(|(_, name)| key(name) == key(&label)).map(|(output, _)| output);
+            let mapped = selection
+                .series
+                .iter()
+                .filter(|(_, name)| key(name) == key(&label))
+                .map(|(output, _)| output);
             let own = selection.series.is_empty().then(|| self.choices.output.as_ref().unwrap_or(&label));
             let before = taken.len();
             taken.extend(mapped.chain(own).map(|output| (row, output.clone())));
@@ -94,7 +104,8 @@ impl Reader<'_> {
         let rows: Vec<usize> = taken.iter().map(|(row, _)| *row).collect();
         let times = time.read(sheet, &rows, self.choices, self.clock, &mut self.notes)?;
         for ((row, output), when) in taken.into_iter().zip(times) {
-            let [lower, upper, range, trials, sd] = [lower, upper, range, trials, sd].map(|column| Some((row, column?)));
+            let [lower, upper, range, trials, sd] =
+                [lower, upper, range, trials, sd].map(|column| Some((row, column?)));
             self.add(&output, when, &Cells { value: (row, value), lower, upper, range, trials, sd })?;
         }
         Ok(())
@@ -107,23 +118,34 @@ impl Reader<'_> {
             return Ok(selection.series.clone());
         }
         let filters = selection.filters.iter().map(|filter| &filter.0[..]);
-        let others: Vec<String> = filters.chain(COUNTRY_COLUMNS).chain(REPEAT_COLUMNS).chain(["source"]).map(key).collect();
+        let others: Vec<String> =
+            filters.chain(COUNTRY_COLUMNS).chain(REPEAT_COLUMNS).chain(["source"]).map(key).collect();
         let mut titles = Vec::new();
         for (column, title) in sheet.header.iter().enumerate() {
-            if sheet.has_numbers(column) && !time.contains(column) && !is_calendar(title) && !others.contains(&key(title)) {
+            if sheet.has_numbers(column)
+                && !time.contains(column)
+                && !is_calendar(title)
+                && !others.contains(&key(title))
+            {
                 titles.push(title.clone());
             }
         }
 
         let mut own = own_names(&titles, &self.choices.outputs);
-        let is_plain_companion = |title: &String| ["sd", "range"].contains(&&key(title)[..]) || bound_in(title).is_some_and(|(_, of)| of.is_empty());
+        let is_plain_companion = |title: &String| {
+            ["sd", "range"].contains(&&key(title)[..]) || bound_in(title).is_some_and(|(_, of)| of.is_empty())
+        };
         if own.keys().filter(|title| !is_plain_companion(title)).count() == 1 {
             own.retain(|title, _| !is_plain_companion(title) || self.choices.outputs.contains(title));
         }
         match (&self.choices.output, &own.keys().collect::<Vec<_>>()[..]) {
             (None, _) => Ok(own),
             (Some(output), [only]) => Ok([(output.clone(), (*only).clone())].into()),
-            (Some(output), _) => refuse!("{} has {} series; choose one with `series = {{ {output} = \"its column\" }}`", sheet.name, own.len()),
+            (Some(output), _) => refuse!(
+                "{} has {} series; choose one with `series = {{ {output} = \"its column\" }}`",
+                sheet.name,
+                own.len()
+            ),
         }
     }
 
@@ -132,7 +154,10 @@ impl Reader<'_> {
         let series = self.series_in_columns(time)?;
         let is_label = |&column: &usize| {
             let title = &sheet.header[column];
-            !time.contains(column) && (!sheet.has_numbers(column) || is_calendar(title) || COUNTRY_COLUMNS.contains(&title.as_str()))
+            !time.contains(column)
+                && (!sheet.has_numbers(column)
+                    || is_calendar(title)
+                    || COUNTRY_COLUMNS.contains(&title.as_str()))
         };
         self.labels = Some((0..sheet.header.len()).filter(is_label).collect());
         let times = time.read(sheet, &self.rows, self.choices, self.clock, &mut self.notes)?;
@@ -153,7 +178,8 @@ impl Reader<'_> {
             titles.push(&sheet.header[value]);
 
             for (row, &when) in self.rows.clone().into_iter().zip(&times) {
-                let [lower, upper, trials, sd, range] = [lower, upper, trials, sd, range].map(|column| Some((row, column?)));
+                let [lower, upper, trials, sd, range] =
+                    [lower, upper, trials, sd, range].map(|column| Some((row, column?)));
                 self.add(output, when, &Cells { value: (row, value), lower, upper, trials, sd, range })?;
             }
         }

@@ -25,13 +25,21 @@ use crate::{Note, Percent, Result, Sheet, refuse};
 use cells::{Point, Reader};
 pub use clock::Clock;
 #[doc(hidden)]
-pub use period::{Length, Weeks};
-#[doc(hidden)]
 pub use labels::times_in;
+#[doc(hidden)]
+pub use period::{Length, Weeks};
 
 const NAME_COLUMNS: [&str; 4] = ["output", "indicator", "indicator_name", "series"];
-const COUNTRY_COLUMNS: [&str; 8] =
-    ["country", "iso3", "iso2", "iso_numeric", "country_name", "country_code", "country/region", "country_region"];
+const COUNTRY_COLUMNS: [&str; 8] = [
+    "country",
+    "iso3",
+    "iso2",
+    "iso_numeric",
+    "country_name",
+    "country_code",
+    "country/region",
+    "country_region",
+];
 /// Rows that differ only in one of these are repeated measurements.
 const REPEAT_COLUMNS: [&str; 4] = ["replicate", "repeat", "rep", "sample"];
 
@@ -62,7 +70,15 @@ impl Selection {
     pub fn expected(&self) -> Vec<&str> {
         let named =
             self.series.values().chain(&self.time_column).chain(self.filters.iter().map(|filter| &filter.0));
-        let mut titles = [&TIME_COLUMNS[..], &timeline::WEEK_COLUMNS, &timeline::MONTH_COLUMNS, &NAME_COLUMNS, &COUNTRY_COLUMNS, &["value"]].concat();
+        let mut titles = [
+            &TIME_COLUMNS[..],
+            &timeline::WEEK_COLUMNS,
+            &timeline::MONTH_COLUMNS,
+            &NAME_COLUMNS,
+            &COUNTRY_COLUMNS,
+            &["value"],
+        ]
+        .concat();
         // A series' name may be a row's label, so it counts only where it cannot be one.
         titles.extend(
             named.skip(if self.time_column.is_some() { 0 } else { self.series.len() }).map(String::as_str),
@@ -185,11 +201,22 @@ pub fn read_with(
         };
         reading.is_at_start_by_default |= when.is_at_start_by_default;
         reading.stretches.push(when.stretch.map(|ends| ends.map(|end| end + selection.offset)));
-        reading.points.push(TargetRow { place: sheet.place(row), output, time, value, lower, upper, trials, source });
+        reading.points.push(TargetRow {
+            place: sheet.place(row),
+            output,
+            time,
+            value,
+            lower,
+            upper,
+            trials,
+            source,
+        });
     }
 
     let has_points = |output: &String| reading.points.iter().any(|point| key(&point.output) == key(output));
-    if let Some(output) = selection.series.keys().chain(selection.scale.keys()).find(|output| !has_points(output)) {
+    if let Some(output) =
+        selection.series.keys().chain(selection.scale.keys()).find(|output| !has_points(output))
+    {
         refuse!("{} has no values for `{output}` among the chosen rows and times", sheet.name);
     }
     if reading.points.is_empty() {
@@ -204,7 +231,8 @@ fn count_repeats(reader: &Reader) -> Result<usize> {
     let (mut seen, mut repeats) = (HashMap::new(), 0);
     for point in reader.points.iter().filter(|point| point.value.is_some()) {
         let source = if choices.cumulative { "" } else { &point.source };
-        let Some(first) = seen.insert((key(&point.output), point.when.time.to_bits(), source), point.row) else {
+        let Some(first) = seen.insert((key(&point.output), point.when.time.to_bits(), source), point.row)
+        else {
             continue;
         };
         let is_alike = |&column: &usize| {

@@ -135,7 +135,9 @@ pub(super) fn numbered(text: &str) -> Option<Numbered> {
     let (year, number) = match numbers[..] {
         [year] if year.len() == 4 => (year, month_number(words.first()?)?),
         [both] if both.len() == 6 && both == text => (&both[..4], both[4..].parse().ok()?),
-        [year, number] | [number, year] if year.len() == 4 && number.len() <= 2 => (year, number.parse().ok()?),
+        [year, number] | [number, year] if year.len() == 4 && number.len() <= 2 => {
+            (year, number.parse().ok()?)
+        }
         _ => return None,
     };
     Some(Numbered { year: year.parse().ok().filter(|year| (1500..2200).contains(year))?, number, length })

@@ -6,14 +6,23 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::period::{Length, Numbered, Period, Weeks};
 use super::{Choices, Clock, Place};
-use crate::sheet::key;
 use crate::Note;
+use crate::sheet::key;
 
 pub(super) const WEEK_COLUMNS: [&str; 9] = [
-    "week", "iso_week", "isoweek", "mmwr_week", "epi_week", "epiweek", "week_number", "year_week", "yearweek",
+    "week",
+    "iso_week",
+    "isoweek",
+    "mmwr_week",
+    "epi_week",
+    "epiweek",
+    "week_number",
+    "year_week",
+    "yearweek",
 ];
 pub(super) const MONTH_COLUMNS: [&str; 4] = ["month", "year_month", "yearmonth", "period"];
-pub(super) const YEAR_COLUMNS: [&str; 6] = ["year", "iso_year", "isoyear", "mmwr_year", "epi_year", "epiyear"];
+pub(super) const YEAR_COLUMNS: [&str; 6] =
+    ["year", "iso_year", "isoyear", "mmwr_year", "epi_year", "epiyear"];
 /// A number from here up, in a column of years, is a year of the calendar.
 const FIRST_YEAR: f64 = 1000.0;
 
@@ -64,7 +73,13 @@ pub(super) struct Timeline<'a> {
 }
 
 impl<'a> Timeline<'a> {
-    pub fn new(place: String, title: &'a str, choices: &'a Choices, clock: Clock, notes: &'a mut Vec<Note>) -> Self {
+    pub fn new(
+        place: String,
+        title: &'a str,
+        choices: &'a Choices,
+        clock: Clock,
+        notes: &'a mut Vec<Note>,
+    ) -> Self {
         Self { place, title, choices, clock, counts_from_first_year: false, notes }
     }
 
@@ -76,7 +91,9 @@ impl<'a> Timeline<'a> {
     }
 
     pub fn place(&mut self, labels: &[Label]) -> Result<Vec<When>, Fault> {
-        let numbered = |(at, label): (usize, &Label)| if let Label::Numbered(own) = label { Some((at, *own)) } else { None };
+        let numbered = |(at, label): (usize, &Label)| {
+            if let Label::Numbered(own) = label { Some((at, *own)) } else { None }
+        };
         let numbered: Vec<(usize, Numbered)> = labels.iter().enumerate().filter_map(numbered).collect();
         let mut periods = self.periods(&numbered)?.into_iter();
         self.check_new_year(labels)?;
@@ -87,7 +104,9 @@ impl<'a> Timeline<'a> {
             let when = match *label {
                 Label::Number(number) => self.of_number(number),
                 Label::Date(moment) => self.of_date(moment),
-                Label::Numbered(_) => periods.next().map_or(Err(String::new()), |period| self.of_period(period)),
+                Label::Numbered(_) => {
+                    periods.next().map_or(Err(String::new()), |period| self.of_period(period))
+                }
             };
             times.push(when.map_err(|cause| (at, cause))?);
         }
@@ -109,7 +128,8 @@ impl<'a> Timeline<'a> {
         if all.iter().any(|(_, own)| own.number > 12) {
             return Ok(Length::Week);
         }
-        let turns_at_twelve = all.windows(2).any(|pair| pair[0].1.number == 12 && pair[1].1.year == pair[0].1.year + 1);
+        let turns_at_twelve =
+            all.windows(2).any(|pair| pair[0].1.number == 12 && pair[1].1.year == pair[0].1.year + 1);
         if turns_at_twelve || !self.title.to_lowercase().contains("epi") {
             return Ok(Length::Month);
         }
@@ -122,30 +142,41 @@ impl<'a> Timeline<'a> {
         if all.iter().any(|(_, own)| own.length.is_none()) {
             unsaid = self.unsaid_length(all).map_err(|cause| (first, cause))?;
             if self.choices.period.is_none() && length_in(self.title) != Some(unsaid) {
-                self.note(format!("these are read as {}s; `period` can say \"week\" or \"month\"", unsaid.name()));
+                self.note(format!(
+                    "these are read as {}s; `period` can say \"week\" or \"month\"",
+                    unsaid.name()
+                ));
             }
         }
         let under = |weeks: Weeks| -> Result<Vec<Period>, Fault> {
             let period = |&(at, Numbered { year, number, length }): &(usize, Numbered)| {
                 let length = length.unwrap_or(unsaid);
-                let counted = if length == Length::Week { format!(" in {}", weeks.in_words()) } else { String::new() };
+                let counted =
+                    if length == Length::Week { format!(" in {}", weeks.in_words()) } else { String::new() };
                 let lack = || (at, format!("{year} has no {} {number}{counted}", length.name()));
                 Period::numbered(year, number, length, weeks).ok_or_else(lack)
             };
             all.iter().map(period).collect()
         };
 
-        let is_mmwr = self.title.to_lowercase().contains("mmwr") || under(Weeks::Iso).is_err() && under(Weeks::Mmwr).is_ok();
+        let is_mmwr = self.title.to_lowercase().contains("mmwr")
+            || under(Weeks::Iso).is_err() && under(Weeks::Mmwr).is_ok();
         let weeks = self.choices.weeks.unwrap_or(if is_mmwr { Weeks::Mmwr } else { Weeks::Iso });
         let periods = under(weeks)?;
         if self.choices.weeks.is_none() && periods.iter().any(|period| period.length == Length::Week) {
-            self.note(format!("these are taken to be {}; `weeks` can say \"iso\" or \"mmwr\"", weeks.in_words()));
+            self.note(format!(
+                "these are taken to be {}; `weeks` can say \"iso\" or \"mmwr\"",
+                weeks.in_words()
+            ));
         }
         if self.counts_from_first_year {
             let year = periods.iter().map(|period| period.year()).min().unwrap_or_default();
             let start = Period::numbered(year, 1, periods[0].length, weeks).map(|period| period.start);
             self.clock.origin = start.map(Into::into);
-            self.note(format!("with no `origin` under [time], time 0 is the start of {} 1 of {year}", periods[0].length.name()));
+            self.note(format!(
+                "with no `origin` under [time], time 0 is the start of {} 1 of {year}",
+                periods[0].length.name()
+            ));
         }
         Ok(periods)
     }
@@ -159,8 +190,13 @@ impl<'a> Timeline<'a> {
         };
         let first = labels.iter().position(|label| *label == Label::Number(1.0)).unwrap_or(0);
         match &labels[..first] {
-            earlier @ [.., Label::Number(before)] if last.contains(before) && !earlier.contains(&Label::Number(2.0)) => {
-                Err((first, format!("{length} 1 follows {length} {before}, so the table needs a column `year`")))
+            earlier @ [.., Label::Number(before)]
+                if last.contains(before) && !earlier.contains(&Label::Number(2.0)) =>
+            {
+                Err((
+                    first,
+                    format!("{length} 1 follows {length} {before}, so the table needs a column `year`"),
+                ))
             }
             _ => Ok(()),
         }
@@ -179,7 +215,9 @@ impl<'a> Timeline<'a> {
     }
 
     fn needs_origin(start: NaiveDate) -> String {
-        format!("a date needs `origin`, the date of time 0, under [time] in the study; this one starts on {start}")
+        format!(
+            "a date needs `origin`, the date of time 0, under [time] in the study; this one starts on {start}"
+        )
     }
 
     /// `usual` is where such a label goes unless the study says.
@@ -204,7 +242,10 @@ impl<'a> Timeline<'a> {
             return Ok(self.within(stretch, Place::Start));
         }
         if self.choices.place.is_none() {
-            self.note(format!("each value is placed at the end of its {}; `place` can move it", period.length.name()));
+            self.note(format!(
+                "each value is placed at the end of its {}; `place` can move it",
+                period.length.name()
+            ));
         }
         Ok(self.within(stretch, Place::End))
     }
@@ -223,7 +264,8 @@ impl<'a> Timeline<'a> {
     }
 
     fn of_number(&mut self, number: f64) -> Result<When, String> {
-        let own = Length::named(&key(self.title)).or(length_in(self.title).filter(|_| is_calendar(self.title)));
+        let own =
+            Length::named(&key(self.title)).or(length_in(self.title).filter(|_| is_calendar(self.title)));
         let unit = self.clock.unit.filter(|_| self.clock.is_stated);
         if own == Some(Length::Year) && number >= FIRST_YEAR {
             let is_converted = unit.is_some_and(|unit| unit != Length::Year) && number.fract() == 0.0;
@@ -238,7 +280,10 @@ impl<'a> Timeline<'a> {
             Some((own, unit)) if own != unit => {
                 (time, length) = (number * own.days() / unit.days(), own.days() / unit.days());
                 let (own, unit) = (own.name(), unit.name());
-                self.note(format!("{own}s are converted to {unit}s, so {own} 1 ends at time {}", crate::significant(length, 3)));
+                self.note(format!(
+                    "{own}s are converted to {unit}s, so {own} 1 ends at time {}",
+                    crate::significant(length, 3)
+                ));
             }
             None if matches!(own, Some(Length::Week | Length::Month)) => {
                 self.note("these are taken as the model's own times; a `unit` of day, week, month or year under [time] would convert them".into());

@@ -32,7 +32,9 @@ impl Reader<'_> {
         let sheet = self.sheet;
         for column in 0..sheet.header.len() {
             let is_total = |point: &&Point| TOTALS.contains(&&key(&sheet.text(point.row, column))[..]);
-            if let Some(total) = parts.iter().find(is_total).filter(|_| !parts.iter().all(|part| is_total(&part))) {
+            if let Some(total) =
+                parts.iter().find(is_total).filter(|_| !parts.iter().all(|part| is_total(&part)))
+            {
                 let cause = "this row looks like a total of others, which `sum` would count twice; choose rows with `where`";
                 return Err(sheet.fault(total.row, column, cause));
             }
@@ -45,21 +47,29 @@ impl Reader<'_> {
         for points in self.take_series().into_values() {
             let output = points[0].output.clone();
             if points.iter().any(|point| point.trials.is_some()) {
-                refuse!("{}: `{output}` is out of a number tested, so its rows cannot be added up", self.sheet.name);
+                refuse!(
+                    "{}: `{output}` is out of a number tested, so its rows cannot be added up",
+                    self.sheet.name
+                );
             }
             let times: Vec<&[Point]> = points.chunk_by(|a, b| a.when.time == b.when.time).collect();
             let most = times.iter().map(|parts| parts.len()).max().unwrap_or(0);
             for parts in &times {
                 self.refuse_a_total_among(parts)?;
                 let sum = |part: fn(&Point) -> Option<f64>| parts.iter().map(part).sum::<Option<f64>>();
-                let (value, lower, upper) = (sum(|own| own.value), sum(|own| own.lower), sum(|own| own.upper));
+                let (value, lower, upper) =
+                    (sum(|own| own.value), sum(|own| own.lower), sum(|own| own.upper));
                 self.points.push(Point { value, lower, upper, ..parts[0].clone() });
             }
 
             self.note(format!("`{output}` is the sum of {most} row(s) at each time"));
-            let short: Vec<f64> = times.iter().filter(|parts| parts.len() < most).map(|parts| parts[0].when.time).collect();
+            let short: Vec<f64> =
+                times.iter().filter(|parts| parts.len() < most).map(|parts| parts[0].when.time).collect();
             if !short.is_empty() {
-                self.warn(format!("`{output}` has fewer rows at {}, so the absent ones count as 0", some_times(&short)));
+                self.warn(format!(
+                    "`{output}` has fewer rows at {}, so the absent ones count as 0",
+                    some_times(&short)
+                ));
             }
             if most > 1 && points.iter().any(|point| point.lower.or(point.upper).is_some()) {
                 self.note(format!(
@@ -89,7 +99,9 @@ impl Reader<'_> {
                 point.when.stretch = last.map(|(since, _)| [since, time]);
                 (point.lower, point.upper) = (None, None);
                 if last.is_none() && is_chosen {
-                    self.note(format!("the first running total of `{output}` has none before it, so it gives no count"));
+                    self.note(format!(
+                        "the first running total of `{output}` has none before it, so it gives no count"
+                    ));
                 }
                 if point.value.take_if(|count| *count < 0.0).is_some() && is_chosen {
                     falls.push(time + self.selection.offset);
@@ -98,7 +110,10 @@ impl Reader<'_> {
                 self.points.push(point);
             }
             if !falls.is_empty() {
-                self.warn(format!("the running total of `{output}` falls at {}; those counts are left out", some_times(&falls)));
+                self.warn(format!(
+                    "the running total of `{output}` falls at {}; those counts are left out",
+                    some_times(&falls)
+                ));
             }
         }
     }

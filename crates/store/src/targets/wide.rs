@@ -26,21 +26,34 @@ impl Reader<'_> {
             let is_second = title.ends_with(".1") && has(year.floor()) && !has(year.floor() + 0.2);
             return Ok(Some(Label::Number(if is_second { year.floor() } else { year })));
         }
-        let date = self.sheet.header_date(column).map_err(|cause| Error::Input(format!("{}: {cause}", self.sheet.name)))?;
+        let date = self
+            .sheet
+            .header_date(column)
+            .map_err(|cause| Error::Input(format!("{}: {cause}", self.sheet.name)))?;
         Ok(date.map(Label::Date).or(numbered(title.trim_start_matches('X')).map(Label::Numbered)))
     }
 
     /// A second row of the header, such as `Estimate, Low, High` under each year.
     fn subtitles(&self, timed: &[usize]) -> Option<Vec<String>> {
-        let cells: Vec<String> = (0..self.sheet.header.len()).filter(|_| self.sheet.height() > 0).map(|column| self.sheet.text(0, column)).collect();
-        timed.iter().any(|&column| cells.get(column).is_some_and(|cell| bound_in(cell).is_some())).then_some(cells)
+        let cells: Vec<String> = (0..self.sheet.header.len())
+            .filter(|_| self.sheet.height() > 0)
+            .map(|column| self.sheet.text(0, column))
+            .collect();
+        timed
+            .iter()
+            .any(|&column| cells.get(column).is_some_and(|cell| bound_in(cell).is_some()))
+            .then_some(cells)
     }
 
     /// Returns the times, and the columns that hold labels.
     fn groups(&mut self) -> Result<(Vec<Group>, Vec<usize>)> {
         let header = &self.sheet.header;
         let labels = (0..header.len()).map(|column| self.header_label(column)).collect::<Result<Vec<_>>>()?;
-        let subtitles = self.subtitles(&(0..header.len()).filter(|&at| labels[at].is_some() || header[at].is_empty()).collect::<Vec<_>>());
+        let subtitles = self.subtitles(
+            &(0..header.len())
+                .filter(|&at| labels[at].is_some() || header[at].is_empty())
+                .collect::<Vec<_>>(),
+        );
         if subtitles.is_some() {
             self.rows.retain(|&row| row != 0);
         }
@@ -49,8 +62,12 @@ impl Reader<'_> {
         for (column, (title, label)) in header.iter().zip(labels).enumerate() {
             let below = subtitles.as_ref().and_then(|subtitles| bound_in(&subtitles[column]));
             // pandas numbers the second `Low` as `Low.1`.
-            let plain = title.rsplit_once('.').filter(|(name, _)| bound_in(name).is_some_and(|(_, of)| of.is_empty()));
-            let bound = below.map(|(side, _)| (side, String::new())).or(bound_in(plain.map_or(title, |(name, _)| name)));
+            let plain = title
+                .rsplit_once('.')
+                .filter(|(name, _)| bound_in(name).is_some_and(|(_, of)| of.is_empty()));
+            let bound = below
+                .map(|(side, _)| (side, String::new()))
+                .or(bound_in(plain.map_or(title, |(name, _)| name)));
             let owner = bound.and_then(|(side, of)| {
                 Some((side, groups.iter_mut().rfind(|group| of.is_empty() || group.stem == of)?))
             });
@@ -58,7 +75,9 @@ impl Reader<'_> {
                 (Some((side, group)), _) if group.bounds[usize::from(side == Side::Upper)].is_none() => {
                     group.bounds[usize::from(side == Side::Upper)] = Some(column);
                 }
-                (_, Some(label)) => groups.push(Group { label, stem: stem(title), value: column, bounds: [None; 2] }),
+                (_, Some(label)) => {
+                    groups.push(Group { label, stem: stem(title), value: column, bounds: [None; 2] })
+                }
                 _ => others.push(column),
             }
         }
@@ -66,14 +85,21 @@ impl Reader<'_> {
         others.retain(|&column| {
             let Some((side, of)) = bound_in(&header[column]) else { return true };
             let own = groups.iter_mut().find(|group| group.stem == of);
-            own.is_none_or(|group| *group.bounds[usize::from(side == Side::Upper)].get_or_insert(column) != column)
+            own.is_none_or(|group| {
+                *group.bounds[usize::from(side == Side::Upper)].get_or_insert(column) != column
+            })
         });
 
         // UNAIDS ends some tables with a change since an earlier year, under the last year again.
         let mut kept: Vec<Group> = Vec::new();
         for group in groups {
-            if group.bounds == [None; 2] && kept.iter().any(|own| own.label == group.label && own.bounds != [None; 2]) {
-                self.note(format!("the second column `{}` has no bounds, so it is taken to be something else, and left out", header[group.value]));
+            if group.bounds == [None; 2]
+                && kept.iter().any(|own| own.label == group.label && own.bounds != [None; 2])
+            {
+                self.note(format!(
+                    "the second column `{}` has no bounds, so it is taken to be something else, and left out",
+                    header[group.value]
+                ));
             } else {
                 kept.push(group);
             }
@@ -90,26 +116,40 @@ impl Reader<'_> {
         let place = format!("{}, header", sheet.name);
         let labels: Vec<Label> = groups.iter().map(|group| group.label).collect();
         let title = if matches!(labels[0], Label::Number(_)) { "year" } else { "" };
-        let times = Timeline::new(place, title, self.choices, self.clock, &mut self.notes).place(&labels).map_err(|(at, cause)| {
-            Error::Input(format!("{}, column `{}`: {cause}", sheet.name, sheet.header[groups[at].value]))
-        })?;
-        let unread: Vec<String> = others.iter().filter(|&&at| sheet.has_numbers(at)).map(|&at| sheet.header[at].clone()).collect();
+        let times = Timeline::new(place, title, self.choices, self.clock, &mut self.notes)
+            .place(&labels)
+            .map_err(|(at, cause)| {
+                Error::Input(format!("{}, column `{}`: {cause}", sheet.name, sheet.header[groups[at].value]))
+            })?;
+        let unread: Vec<String> =
+            others.iter().filter(|&&at| sheet.has_numbers(at)).map(|&at| sheet.header[at].clone()).collect();
         self.warn_of_unread_bounds(&unread, &[], &[]);
 
         for (output, rows, bound_rows) in self.series_in_rows(name, &others, groups[0].value)? {
-            for (&row, (group, &when)) in rows.iter().flat_map(|row| groups.iter().zip(&times).map(move |time| (row, time))) {
+            for (&row, (group, &when)) in
+                rows.iter().flat_map(|row| groups.iter().zip(&times).map(move |time| (row, time)))
+            {
                 let [lower, upper] = [0, 1].map(|side| {
                     let beside = group.bounds[side].map(|column| (row, column));
                     beside.or(bound_rows[side].map(|row| (row, group.value)))
                 });
-                self.add(&output, when, &Cells { value: (row, group.value), lower, upper, ..Cells::default() })?;
+                self.add(
+                    &output,
+                    when,
+                    &Cells { value: (row, group.value), lower, upper, ..Cells::default() },
+                )?;
             }
         }
         Ok(true)
     }
 
     /// Each output, with its rows and the rows of its bounds. `others` are the columns of labels.
-    fn series_in_rows(&mut self, name: Option<usize>, others: &[usize], first_time: usize) -> Result<Vec<RowsOf>> {
+    fn series_in_rows(
+        &mut self,
+        name: Option<usize>,
+        others: &[usize],
+        first_time: usize,
+    ) -> Result<Vec<RowsOf>> {
         let (sheet, rows) = (self.sheet, self.rows.clone());
         if let Some(output) = &self.choices.output {
             return Ok(vec![(output.clone(), rows, [None; 2])]);
@@ -117,20 +157,30 @@ impl Reader<'_> {
         let labels = |row: usize| others.iter().map(move |&column| sheet.text(row, column));
         let mut series = self.selection.series.clone();
         if series.is_empty() {
-            let has_words = |&column: &usize| column < first_time && rows.iter().any(|&row| sheet.number(row, column).is_err());
+            let has_words = |&column: &usize| {
+                column < first_time && rows.iter().any(|&row| sheet.number(row, column).is_err())
+            };
             let name = name.or(others.iter().copied().find(has_words));
-            series = own_names(&rows.iter().filter_map(|&row| Some(sheet.text(row, name?))).collect::<Vec<_>>(), &self.choices.outputs);
+            series = own_names(
+                &rows.iter().filter_map(|&row| Some(sheet.text(row, name?))).collect::<Vec<_>>(),
+                &self.choices.outputs,
+            );
         }
 
         let mut all = Vec::new();
         let every_label: Vec<String> = rows.iter().flat_map(|&row| labels(row)).collect();
         for (output, label) in series {
-            let own: Vec<usize> = rows.iter().copied().filter(|&row| labels(row).any(|own| key(&own) == key(&label))).collect();
+            let own: Vec<usize> =
+                rows.iter().copied().filter(|&row| labels(row).any(|own| key(&own) == key(&label))).collect();
             if own.is_empty() {
                 let others = did_you_mean(&label, &every_label);
-                refuse!("{} has no row labelled `{label}`{others}; if all its rows are one series, use `output = \"{output}\"`", sheet.name);
+                refuse!(
+                    "{} has no row labelled `{label}`{others}; if all its rows are one series, use `output = \"{output}\"`",
+                    sheet.name
+                );
             }
-            let mut bound_rows = bounds::find(&every_label, &label, false).map(|at| Some(rows[at? / others.len()]));
+            let mut bound_rows =
+                bounds::find(&every_label, &label, false).map(|at| Some(rows[at? / others.len()]));
             if own.len() > 1 && bound_rows != [None; 2] {
                 self.warn(format!("`{label}` has several rows, so the rows of its bounds are not read"));
                 bound_rows = [None; 2];

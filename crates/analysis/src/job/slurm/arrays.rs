@@ -27,7 +27,9 @@ pub(super) fn arrange(parts: &[usize], highest: usize) -> Vec<Array> {
     for own in parts.chunk_by(|a, b| offset_of(a) == offset_of(b)) {
         let offset = offset_of(&own[0]);
         let indices: Vec<usize> = own.iter().map(|part| part - offset).collect();
-        arrays.extend(ranges(&indices).chunks(MOST_RANGES).map(|some| Array { offset, indices: some.join(",") }));
+        arrays.extend(
+            ranges(&indices).chunks(MOST_RANGES).map(|some| Array { offset, indices: some.join(",") }),
+        );
     }
     arrays
 }

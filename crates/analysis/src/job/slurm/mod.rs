@@ -86,12 +86,15 @@ impl Submission<'_> {
 
     /// The shards that are waiting or running: each one's job, and its part.
     fn queued(&self, highest: usize) -> Result<Vec<(String, usize)>> {
-        let names: Vec<String> = (0..self.slurm.shards).step_by(highest).map(|at| self.array_name(at)).collect();
+        let names: Vec<String> =
+            (0..self.slurm.shards).step_by(highest).map(|at| self.array_name(at)).collect();
         let names = format!("--name={}", names.join(","));
         let states = "--states=PENDING,RUNNING,CONFIGURING,SUSPENDED";
 
         let mut shards = Vec::new();
-        for line in self.ask("squeue", &["--noheader", "--array", states, "--format=%F %K %j", &names])?.lines() {
+        for line in
+            self.ask("squeue", &["--noheader", "--array", states, "--format=%F %K %j", &names])?.lines()
+        {
             let mut words = line.split_whitespace();
             if let (Some(job), Some(Ok(index))) = (words.next(), words.next().map(str::parse::<usize>)) {
                 let offset = words.next().and_then(|name| name.split_once('+')?.1.parse().ok()).unwrap_or(0);
@@ -111,7 +114,11 @@ impl Submission<'_> {
             options.push(format!("--dependency=afterany:{}", earlier.join(":")));
         }
         let (arguments, parts) = (quoted(&self.slurm.arguments)?, self.slurm.shards);
-        self.sbatch(&options, "%A_%a", &format!("{arguments} --shard \"$((SLURM_ARRAY_TASK_ID + {offset}))/{parts}\""))
+        self.sbatch(
+            &options,
+            "%A_%a",
+            &format!("{arguments} --shard \"$((SLURM_ARRAY_TASK_ID + {offset}))/{parts}\""),
+        )
     }
 
     fn merge(&self, awaited: &[String]) -> Result<String> {

@@ -38,7 +38,9 @@ impl Options {
                 cluster = Some(name);
             } else if let Some(array) = value(word, "-a", &["--array"], &mut words) {
                 let Some(most @ 1..) = array.split_once('%').and_then(|(_, most)| most.parse().ok()) else {
-                    refuse!("epical chooses the indices of the array itself; to limit how many run at once, give --throttle N");
+                    refuse!(
+                        "epical chooses the indices of the array itself; to limit how many run at once, give --throttle N"
+                    );
                 };
                 options.throttle = Some(most);
             } else {
@@ -47,7 +49,9 @@ impl Options {
         }
         if let Some(name) = cluster {
             if name.is_empty() || name == "all" || name.contains(',') {
-                refuse!("--clusters must name one cluster, since the merge can wait only for shards on its own");
+                refuse!(
+                    "--clusters must name one cluster, since the merge can wait only for shards on its own"
+                );
             }
             options.cluster.push(format!("--clusters={name}"));
         }

@@ -111,7 +111,8 @@ impl<'a> Program<'a> {
             |cause: std::io::Error| Error::Failed(format!("cannot run `{}`: {cause}", self.command[0]));
         let scratch = tempfile::tempdir().map_err(failed)?;
         let [input_path, output_path, times_path, stdout, stderr] =
-            ["input.csv", "output.csv", "times.txt", "stdout", "stderr"].map(|name| scratch.path().join(name));
+            ["input.csv", "output.csv", "times.txt", "stdout", "stderr"]
+                .map(|name| scratch.path().join(name));
         let Questions { experiment, times, .. } = &self.questions;
         let times = times.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
         std::fs::write(&input_path, input).map_err(failed)?;

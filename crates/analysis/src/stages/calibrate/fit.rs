@@ -2,11 +2,12 @@
 
 use epical_calibrate::Stream;
 use epical_calibrate::fit::Noise;
-use epical_calibrate::summary::{Summary, mean};
+use epical_calibrate::summary::Summary;
 use epical_calibrate::target::Point;
 use epical_store::{Result, Table, push_row, significant};
 use epical_study::parts::NoiseModel;
 
+use super::adequacy::Adequacy;
 use super::problem::{Observed, Problem, Role};
 use crate::job::{AUDITED, Files, Findings, Gap, Runner, Stop};
 use crate::readout::widen_by_series;
@@ -159,7 +160,7 @@ impl Fit {
         let mut validation = vec![cells!["validation (not fitted)", "source", "time", "value", "best fit"]];
         for (observed, fit) in problem.observed.iter().zip(&self.series) {
             if observed.role != Role::Validation {
-                targets.push(describe(observed, fit));
+                targets.push(describe(observed, fit, findings));
                 continue;
             }
             for (at, point) in observed.series.points.iter().enumerate() {
@@ -180,23 +181,20 @@ impl Fit {
     }
 }
 
-/// The line of the summary for one target series.
-fn describe(Observed { series, .. }: &Observed, SeriesFit { outputs, loss, .. }: &SeriesFit) -> Vec<String> {
-    let (mut misses, mut sizes) = (Vec::new(), Vec::new());
-    let (mut bounded, mut inside) = (0, 0);
-    for (point, &output) in series.points.iter().zip(outputs) {
-        misses.push((output - point.value).abs());
-        sizes.push(point.value.abs());
-        if point.lower.is_some() || point.upper.is_some() {
-            bounded += 1;
-            if point.lower.is_none_or(|low| low <= output) && point.upper.is_none_or(|high| output <= high) {
-                inside += 1;
-            }
-        }
+/// The line of the summary for one target series, with a warning if it is fitted poorly.
+fn describe(Observed { series, .. }: &Observed, fit: &SeriesFit, findings: &mut Findings) -> Vec<String> {
+    let adequacy = Adequacy::new(&series.points, &fit.outputs, &fit.predicted);
+    if let Some(fault) = adequacy.fault() {
+        let role = if fit.loss.is_some() { "" } else { ", which is not fitted," };
+        findings.warn(format!(
+            "the fit is poor: it misses {}{role} by {:.0}% on average{fault}",
+            series.output,
+            100.0 * adequacy.miss
+        ));
     }
 
-    let loss = loss.map_or("not fitted".into(), |loss| format!("{loss:.2}"));
-    let miss = format!("{:.1}%", 100.0 * mean(&misses) / mean(&sizes));
+    let loss = fit.loss.map_or("not fitted".into(), |loss| format!("{loss:.2}"));
+    let [inside, bounded] = adequacy.within_bounds;
     let within = if bounded > 0 { format!("{inside} of {bounded}") } else { "-".into() };
-    cells![series.output, outputs.len(), loss, miss, within]
+    cells![series.output, fit.outputs.len(), loss, format!("{:.1}%", 100.0 * adequacy.miss), within]
 }

@@ -1,5 +1,6 @@
 //! `calibrate`: by a search for the optimum and a posterior around it, or by either alone.
 
+mod adequacy;
 mod diagnostics;
 mod fit;
 pub(super) mod likeliest;

@@ -12,7 +12,18 @@ pub(super) fn describe(settings: &Settings, Results { draws, tally, .. }: &Resul
     let Settings { readout, sampler, seed, .. } = settings;
     let inputs = sampler.inputs();
     findings.tally(tally);
-    findings.record("groups", &inputs);
+    let can_act = |input: &str| {
+        let mut members = sampler.members().filter(|own| own.group() == input || own.row.name == input);
+        members.any(|member| member.is_share() || !settings.spent.contains(&member.parameter))
+    };
+    let (ranked, spent): (Vec<_>, Vec<_>) = inputs.iter().partition(|(input, _)| can_act(input));
+    findings.record("groups", &ranked);
+    if !spent.is_empty() {
+        findings.note(format!(
+            "draws vary from the switch, so these starting values can do nothing, and get no PRCC: {}",
+            list(spent.iter().map(|(input, _)| input))
+        ));
+    }
     findings.record("series_draws", draws.with_series());
     if sampler.joint_draws() > 0 {
         let (count, source) = (sampler.joint_draws(), word_for(settings.fitted));

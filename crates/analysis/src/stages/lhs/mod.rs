@@ -5,9 +5,10 @@ mod misses;
 mod tables;
 
 use epical_calibrate::{Design, Reduced};
-use epical_store::{Manifest, Result};
+use epical_store::{Manifest, Result, refuse};
 use epical_study::parts::{Impact, Uses, VaryFrom};
 use epical_study::{Fitted, Study};
+use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::basis::Basis;
@@ -31,6 +32,8 @@ struct Settings {
     priors: String,
     fitted: Fitted,
     vary_from: VaryFrom,
+    /// The parameters that can do nothing from then.
+    spent: Hashed<Vec<usize>>,
     sampler: Hashed<Sampler>,
     readout: Hashed<Readout>,
     check: Hashed<Option<misses::Check>>,
@@ -58,18 +61,43 @@ pub fn lhs(study: &Study, context: &Context, overrides: &Overrides) -> Result<()
     job::run(study, context, request, &settings)
 }
 
+/// The request of a stage that works on the stored draws, and their manifest.
+pub(super) fn build_on(study: &Study, context: &Context, stage: &str) -> Result<(Request, Manifest)> {
+    let folder = &context.folder;
+    let Some(lhs) = folder.manifest("lhs")? else {
+        refuse!("{} has no draws for `{stage}`; run `epical lhs` first", folder.path.display())
+    };
+
+    // Such a stage runs no model, so it takes on the held values of the draws unless it has its own.
+    let held: Vec<(String, f64)> = lhs.get::<IndexMap<String, f64>>("set").into_iter().collect();
+    let holding = if study.set.is_empty() && !held.is_empty() { Some(study.holding(&held)?) } else { None };
+    let study = holding.as_ref().unwrap_or(study);
+
+    let mut request = Request::new(stage, study, Uses::Scenarios)?;
+    let mut present = request.manifest.inputs.clone();
+    if let Some(calibration) = folder.manifest("calibrate")? {
+        present.insert("calibrate".to_owned(), calibration.fingerprint());
+    }
+    job::require_current(&lhs, &present, "run `epical lhs` again")?;
+    let lhs = refreshed(study, context, lhs, stage)?;
+    request.manifest.inputs.insert("lhs".into(), lhs.fingerprint());
+    Ok((request, lhs))
+}
+
 /// The finished draws, made again first if the study's settings for them have changed since.
-pub(super) fn refreshed(study: &Study, context: &Context, finished: Manifest) -> Result<Manifest> {
+fn refreshed(study: &Study, context: &Context, finished: Manifest, stage: &str) -> Result<Manifest> {
     let Some(overrides) = job::recorded_overrides(&context.folder, &finished) else { return Ok(finished) };
     let context = &Context { force: false, ..context.clone() };
     if finished.inputs.contains_key("calibrate") && study.calibrates() {
-        super::calibrate::current(study, context, "prcc", None)?;
+        super::calibrate::current(study, context, stage, None)?;
     }
     let (request, settings) = resolve(study, &Context { observer: &Silent, ..context.clone() }, &overrides)?;
     if request.with_settings(&settings).manifest.fingerprint() == finished.fingerprint() {
         return Ok(finished);
     }
-    context.observer.status("prcc: the settings of `lhs` have changed since it ran, so that comes first");
+    context
+        .observer
+        .status(&format!("{stage}: the settings of `lhs` have changed since it ran, so that comes first"));
     lhs(study, context, &overrides)?;
     Ok(context.folder.manifest("lhs")?.unwrap_or(finished))
 }
@@ -115,6 +143,7 @@ fn resolve(study: &Study, context: &Context, overrides: &Overrides) -> Result<(R
         priors: basis.source,
         fitted,
         vary_from: section.vary_from,
+        spent: Hashed(study.spent_by_switch()),
         sampler: Hashed(sampler),
         readout: Hashed(readout),
         check: Hashed(check),
@@ -130,8 +159,9 @@ impl Stage for Settings {
     fn compute(&self, runner: &Runner) -> std::result::Result<Results, Stop> {
         let (readout, shape) = (&self.readout, self.readout.shape());
         let simulator = runner.simulator(&readout.experiment, &readout.watches)?;
-        let whole = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.all_of(readings)));
-        let brief = Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings)));
+        let whole = Reduced(&*simulator, |row: &[f64], readings: &[f64]| Ok(readout.all_of(row, readings)));
+        let brief =
+            Reduced(&*simulator, |row: &[f64], readings: &[f64]| Ok(readout.outcomes_of(row, readings)));
         let best = runner.require("the base values", &whole, readout.base_row())?;
 
         let design = self.sampler.design(self.draws, self.seed);

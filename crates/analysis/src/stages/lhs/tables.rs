@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use epical_calibrate::summary::Summary;
 use epical_store::{Result, Table, push_row};
-use epical_study::parts::Impact;
+use epical_study::parts::{Comparison, Impact, STATUS_QUO};
 use rayon::prelude::*;
 
 use super::{Results, Settings};
-use crate::draws::OutcomeKey;
+use crate::draws::{OutcomeKey, SeriesKey};
 use crate::job::Files;
+use crate::readout::Readout;
 
 const DRAWS_PER_PIECE: usize = 1 << 13;
 const SUMMARY_COLUMNS: [&str; 5] = ["best_fit", "mean", "median", "lower", "upper"];
@@ -17,14 +18,18 @@ const SUMMARY_COLUMNS: [&str; 5] = ["best_fit", "mean", "median", "lower", "uppe
 pub(super) fn write(settings: &Settings, results: &Results, files: &mut Files) -> Result<()> {
     let rows: Vec<_> = settings.sampler.members().map(|member| member.row.clone()).collect();
     files.csv("priors", &epical_store::priors::table(&rows))?;
-    files.table("summary", &summary(settings, results))?;
+    let (readout, Results { best, draws, .. }) = (&*settings.readout, results);
+    let of_outcome = |key| (best.outcome(key), draws.outcome_summary(key));
+    files.table("summary", &by_outcome(readout, readout.outcome_keys(), of_outcome))?;
     let published = published(settings, results);
     if published.height() > 0 {
         files.table("published", &published)?;
     }
     write_draws(settings, results, files)?;
     write_outcomes(settings, results, files)?;
-    files.table("bands", &bands(settings, results))?;
+    let of_point = |key| (best.series(key), draws.series_summary(key));
+    files.table("bands", &over_time(readout, readout.series_keys(), of_point))?;
+    write_differences(readout, results, files)?;
     write_series(settings, results, files)
 }
 
@@ -32,16 +37,42 @@ fn pieces(draws: usize) -> impl Iterator<Item = Range<usize>> {
     (0..draws).step_by(DRAWS_PER_PIECE).map(move |first| first..draws.min(first + DRAWS_PER_PIECE))
 }
 
-fn summary(Settings { readout, .. }: &Settings, results: &Results) -> Table {
-    let keys = readout.outcome_keys();
-    let summaries: Vec<Summary> = keys.par_iter().map(|&key| results.draws.outcome_summary(key)).collect();
-
+/// Each outcome's value at the base values, and over the draws.
+fn by_outcome(
+    readout: &Readout,
+    keys: Vec<OutcomeKey>,
+    find: impl Fn(OutcomeKey) -> (f64, Summary) + Sync,
+) -> Table {
+    let found: Vec<_> = keys.par_iter().map(|&key| find(key)).collect();
     let mut table = Table::default().texts(["scenario", "outcome"]).numbers(SUMMARY_COLUMNS).integers(["n"]);
-    for (key, Summary { mean, median, lower, upper, n }) in keys.into_iter().zip(summaries) {
+    for (key, (best, Summary { mean, median, lower, upper, n })) in keys.into_iter().zip(found) {
         let (scenario, outcome) = (&readout.scenarios[key.scenario], &readout.outcomes[key.outcome].name);
-        push_row!(table, scenario, outcome, results.best.outcome(key), mean, median, lower, upper, n);
+        push_row!(table, scenario, outcome, best, mean, median, lower, upper, n);
     }
     table
+}
+
+/// Each scenario less the status quo within each draw, which shows effects that overlapping bands hide.
+fn write_differences(
+    readout: &Readout,
+    Results { best, draws, .. }: &Results,
+    files: &mut Files,
+) -> Result<()> {
+    if readout.scenarios.len() < 2 || readout.scenarios[0] != STATUS_QUO {
+        return Ok(());
+    }
+    let mut keys = readout.outcome_keys();
+    keys.retain(|key| key.scenario > 0 && readout.outcomes[key.outcome].comparison == Comparison::None);
+    let of_outcome = |key| {
+        (best.outcome(key) - best.outcome(OutcomeKey { scenario: 0, ..key }), draws.outcome_contrast(key))
+    };
+    files.table("differences", &by_outcome(readout, keys, of_outcome))?;
+
+    let mut keys = readout.series_keys();
+    keys.retain(|key| key.scenario > 0 && readout.times[key.time] >= readout.experiment.switch);
+    let of_point =
+        |key| (best.series(key) - best.series(SeriesKey { scenario: 0, ..key }), draws.series_contrast(key));
+    files.table("difference_bands", &over_time(readout, keys, of_point))
 }
 
 /// The published impacts whose scenarios were run: where ours is, and their value and bounds.
@@ -104,19 +135,21 @@ fn write_outcomes(Settings { readout, .. }: &Settings, results: &Results, files:
     files.table_in_pieces("outcomes", &shape, pieces(results.draws.count()).map(piece))
 }
 
-fn bands(Settings { readout, .. }: &Settings, results: &Results) -> Table {
-    let keys = readout.series_keys();
-    let summaries: Vec<Summary> = keys.par_iter().map(|&key| results.draws.series_summary(key)).collect();
-
+/// The same for each point of a series.
+fn over_time(
+    readout: &Readout,
+    keys: Vec<SeriesKey>,
+    find: impl Fn(SeriesKey) -> (f64, Summary) + Sync,
+) -> Table {
+    let found: Vec<_> = keys.par_iter().map(|&key| find(key)).collect();
     let mut table = Table::default()
         .texts(["scenario", "output"])
         .numbers(["time"])
         .numbers(SUMMARY_COLUMNS)
         .integers(["n"]);
-    for (key, Summary { mean, median, lower, upper, n }) in keys.into_iter().zip(summaries) {
+    for (key, (best, Summary { mean, median, lower, upper, n })) in keys.into_iter().zip(found) {
         let (scenario, output) = (&readout.scenarios[key.scenario], &readout.outputs[key.output]);
-        let (time, best) = (readout.times[key.time], results.best.series(key));
-        push_row!(table, scenario, output, time, best, mean, median, lower, upper, n);
+        push_row!(table, scenario, output, readout.times[key.time], best, mean, median, lower, upper, n);
     }
     table
 }

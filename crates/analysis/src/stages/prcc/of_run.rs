@@ -2,14 +2,13 @@
 
 use epical_store::{Manifest, Result, RunFolder, Table, refuse};
 use epical_study::Study;
-use epical_study::parts::{Uses, list};
-use indexmap::IndexMap;
+use epical_study::parts::list;
 use serde::Serialize;
 
 use super::compare::Published;
 use super::over_time::OverTime;
 use super::rank::{Columns, Ranking};
-use crate::job::{Hashed, Job, Request, require_current};
+use crate::job::{Hashed, Job};
 use crate::stages::lhs;
 use crate::{Context, Overrides};
 
@@ -36,23 +35,7 @@ pub fn prcc(study: &Study, context: &Context, overrides: &Overrides) -> Result<(
     let folder = &context.folder;
     let named = overrides.one_scenario()?;
     let wanted = &study.analysed_scenario(named)?.name;
-    let Some(lhs) = folder.manifest("lhs")? else {
-        refuse!("{} has no draws to rank; run `epical lhs` first", folder.path.display())
-    };
-
-    // This stage runs no model, so it takes on the held values of the draws unless it has its own.
-    let held: Vec<(String, f64)> = lhs.get::<IndexMap<String, f64>>("set").into_iter().collect();
-    let holding = if study.set.is_empty() && !held.is_empty() { Some(study.holding(&held)?) } else { None };
-    let study = holding.as_ref().unwrap_or(study);
-
-    let mut request = Request::new("prcc", study, Uses::Scenarios)?;
-    let mut present = request.manifest.inputs.clone();
-    if let Some(calibration) = folder.manifest("calibrate")? {
-        present.insert("calibrate".to_owned(), calibration.fingerprint());
-    }
-    require_current(&lhs, &present, "run `epical lhs` again")?;
-    let lhs = lhs::refreshed(study, context, lhs)?;
-    request.manifest.inputs.insert("lhs".into(), lhs.fingerprint());
+    let (mut request, lhs) = lhs::build_on(study, context, "prcc")?;
 
     let ran: Vec<String> = lhs.get("scenarios");
     let scenario = match &ran[..] {

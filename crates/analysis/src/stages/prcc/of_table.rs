@@ -5,16 +5,13 @@ use std::path::Path;
 
 use epical_store::{Label, ReadOptions, Result, Sheet, Table, digest, refuse};
 use epical_study::parts::{Location, list};
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::compare::Published;
 use super::rank::{Columns, Ranking};
 use crate::job::{Findings, Hashed, Job, Request};
+use crate::stages::columns::{Numbers, failed_rows, read_columns};
 use crate::{Context, Observer, Overrides};
-
-/// Columns that number or mark the rows.
-const LABELS: [&str; 5] = ["", "draw", "status", "unnamed: 0", "__index_level_0__"];
 
 #[derive(Serialize)]
 struct Settings {
@@ -126,30 +123,13 @@ fn find_columns(sheet: &Sheet, names: &[String]) -> Result<Vec<usize>> {
     names.iter().map(|name| sheet.column(name.trim())).collect()
 }
 
-fn read_columns(sheet: &Sheet, columns: &[usize], rows: &[usize]) -> Result<Columns> {
-    let read = |&column: &usize| {
-        let mut values = Vec::with_capacity(rows.len());
-        for &row in rows {
-            values.push(sheet.number(row, column)?.unwrap_or(f64::NAN));
-        }
-        Ok((sheet.header[column].clone(), values))
-    };
-    // In two steps, so that the fault which is reported is always the first.
-    let read: Vec<Result<_>> = columns.par_iter().map(read).collect();
-    read.into_iter().collect()
-}
-
 impl Chosen {
     fn read(sheet: &Sheet, outputs: &[String], named_inputs: &[String]) -> Result<Self> {
         let outputs = find_columns(sheet, outputs)?;
-        let mut inputs = find_columns(sheet, named_inputs)?;
-        let mut skipped = Vec::new();
-        for (column, title) in sheet.header.iter().enumerate().filter(|_| named_inputs.is_empty()) {
-            if outputs.contains(&column) || LABELS.contains(&&title.to_lowercase()[..]) {
-                continue;
-            }
-            if sheet.has_numbers(column) { inputs.push(column) } else { skipped.push(title.clone()) }
-        }
+        let Numbers { columns: inputs, skipped } = match named_inputs {
+            [] => Numbers::besides(sheet, &outputs),
+            named => Numbers { columns: find_columns(sheet, named)?, skipped: Vec::new() },
+        };
 
         let mut seen = HashSet::new();
         for title in inputs.iter().chain(&outputs).map(|&column| &sheet.header[column]) {
@@ -158,16 +138,10 @@ impl Chosen {
             }
         }
 
-        // A column named `status` in which nothing is `ok` means something else.
-        let mut rows: Vec<usize> = (0..sheet.height()).collect();
-        let mut failed = None;
-        if let Some(status) = sheet.find("status")? {
-            let is_ok = |row: &usize| sheet.text(*row, status).eq_ignore_ascii_case("ok");
-            if rows.iter().any(is_ok) {
-                rows.retain(is_ok);
-                failed = Some(sheet.height() - rows.len());
-            }
-        }
+        let failed = failed_rows(sheet)?;
+        let rows: Vec<usize> =
+            (0..sheet.height()).filter(|&row| failed.as_ref().is_none_or(|failed| !failed[row])).collect();
+        let failed = failed.map(|_| sheet.height() - rows.len());
         Ok(Self {
             inputs: read_columns(sheet, &inputs, &rows)?,
             outcomes: read_columns(sheet, &outputs, &rows)?,

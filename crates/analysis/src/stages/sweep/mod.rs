@@ -225,7 +225,7 @@ impl Points<'_> {
             .simulator(&readout.experiment, &readout.watches)
             .map_err(|error| Halt(error.to_string()))?;
         simulate_all(
-            &Reduced(&*simulator, |_: &[f64], readings: &[f64]| Ok(readout.outcomes_of(readings))),
+            &Reduced(&*simulator, |row: &[f64], readings: &[f64]| Ok(readout.outcomes_of(row, readings))),
             &rows,
         )
     }

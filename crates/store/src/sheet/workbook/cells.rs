@@ -67,7 +67,8 @@ impl Grid {
     fn mark_uncalculated(&mut self, formulas: &[(u32, u32)], awaits_calculation: bool) -> Read<()> {
         let has_no_results = formulas.iter().all(|&at| *self.get(at) == Cell::Empty);
         for &at in formulas {
-            if has_no_results || awaits_calculation && [Cell::Empty, Cell::Number(0.0)].contains(self.get(at)) {
+            if has_no_results || awaits_calculation && [Cell::Empty, Cell::Number(0.0)].contains(self.get(at))
+            {
                 self.put(at, Cell::Uncalculated)?;
             }
         }
@@ -78,7 +79,10 @@ impl Grid {
     fn fill(&mut self, Dimensions { start, end }: Dimensions) -> Read<()> {
         let value = self.get(start).clone();
         let is_shared = |cells: &Vec<Cell>| {
-            cells.iter().zip(0..).any(|(cell, column)| *cell != Cell::Empty && !(start.1..=end.1).contains(&column))
+            cells
+                .iter()
+                .zip(0..)
+                .any(|(cell, column)| *cell != Cell::Empty && !(start.1..=end.1).contains(&column))
         };
         let rows = self.rows.range(start.0..=end.0.max(start.0)).filter(|(_, cells)| is_shared(cells));
         for row in rows.map(|(row, _)| *row).collect::<Vec<_>>() {
@@ -92,7 +96,10 @@ impl<'b> Workbook<'b> {
     pub fn open(bytes: &'b [u8]) -> Read<Self> {
         let source = Cursor::new(bytes);
         let sheets = if !bytes.starts_with(b"PK") {
-            Sheets::Xls(Xls::new(source).map_err(|cause| format!("{cause}; if it has a password, save it without"))?)
+            Sheets::Xls(
+                Xls::new(source)
+                    .map_err(|cause| format!("{cause}; if it has a password, save it without"))?,
+            )
         } else if markup::is_open_document(bytes) {
             Sheets::Ods(Ods::new(source).map_err(said)?)
         } else {

@@ -42,14 +42,24 @@ pub(super) fn merged_in_ods(bytes: &[u8], sheet: &str) -> Vec<Dimensions> {
     let (mut regions, mut is_in_sheet) = (Vec::new(), false);
     let (mut row, mut next_row, mut column) = (0_u32, 0_u32, 0_u32);
     each_tag(bytes, "content.xml", |tag| {
-        let count = |name: &str| attribute(tag, name).and_then(|count| count.parse::<u32>().ok()).unwrap_or(1).max(1);
+        let count =
+            |name: &str| attribute(tag, name).and_then(|count| count.parse::<u32>().ok()).unwrap_or(1).max(1);
         match tag.name().0 {
-            "table:table" => (is_in_sheet, next_row) = (attribute(tag, "table:name").as_deref() == Some(sheet), 0),
-            "table:table-row" => (row, next_row, column) = (next_row, next_row.saturating_add(count("table:number-rows-repeated")), 0),
+            "table:table" => {
+                (is_in_sheet, next_row) = (attribute(tag, "table:name").as_deref() == Some(sheet), 0)
+            }
+            "table:table-row" => {
+                (row, next_row, column) =
+                    (next_row, next_row.saturating_add(count("table:number-rows-repeated")), 0)
+            }
             "table:table-cell" | "table:covered-table-cell" => {
-                let [down, across] = ["table:number-rows-spanned", "table:number-columns-spanned"].map(|name| count(name) - 1);
+                let [down, across] =
+                    ["table:number-rows-spanned", "table:number-columns-spanned"].map(|name| count(name) - 1);
                 if is_in_sheet && (down, across) != (0, 0) {
-                    regions.push(Dimensions::new((row, column), (row.saturating_add(down), column.saturating_add(across))));
+                    regions.push(Dimensions::new(
+                        (row, column),
+                        (row.saturating_add(down), column.saturating_add(across)),
+                    ));
                 }
                 column = column.saturating_add(count("table:number-columns-repeated"));
             }

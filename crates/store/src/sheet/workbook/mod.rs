@@ -45,7 +45,10 @@ pub(super) fn read(sheet: &mut Sheet, bytes: &[u8], expected: &[String]) -> Resu
             refuse!("{name} has several sheets that could be meant ({rivals}); {remedy}");
         }
         if !hidden.is_empty() {
-            sheet.notes.push(format!("{name}: hidden sheets are skipped ({}), unless `sheet` names one", hidden.join(", ")));
+            sheet.notes.push(format!(
+                "{name}: hidden sheets are skipped ({}), unless `sheet` names one",
+                hidden.join(", ")
+            ));
         }
         Ok(())
     };
