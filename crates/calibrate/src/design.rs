@@ -135,7 +135,16 @@ mod tests {
         assert_eq!(order, [6, 4, 2, 1, 7, 5, 0, 3]);
         assert_eq!(flips, [false, false, false, true, true, false]);
         assert_eq!(whole, [1_339_325_606, 854, 4, 1486]);
-        let pinned = [0.331713444067, 0.383009959494, 0.040388705794, -0.932435885668, 0.009653258805, 1.45902071641, 3.0, 332.0];
+        let pinned = [
+            0.331713444067,
+            0.383009959494,
+            0.040388705794,
+            -0.932435885668,
+            0.009653258805,
+            1.45902071641,
+            3.0,
+            332.0,
+        ];
         assert!(real.iter().zip(pinned).all(|(found, pinned)| (found - pinned).abs() < 1e-11), "{real:?}");
     }
 }

@@ -75,7 +75,10 @@ impl Observer for Bridge {
                 Message::Began(task.into(), draws)
             }
             Event::Ended => Message::Ended,
-            Event::Advanced(draws) => return drop(self.advanced.fetch_add(draws, Ordering::Relaxed)),
+            Event::Advanced(draws) => {
+                self.advanced.fetch_add(draws, Ordering::Relaxed);
+                return;
+            }
             _ => return,
         };
         let _ = self.messages.send(message);

@@ -141,7 +141,12 @@ pub(crate) fn capitalised(text: &str) -> String {
 }
 
 pub(crate) fn with_unit(label: &Label) -> String {
-    label.unit.as_ref().map_or(label.text.clone(), |unit| format!("{} ({unit})", label.text))
+    let is_unsaid = |unit: &&String| label.text.split(' ').all(|word| word != *unit);
+    label
+        .unit
+        .as_ref()
+        .filter(is_unsaid)
+        .map_or(label.text.clone(), |unit| format!("{} ({unit})", label.text))
 }
 
 pub(crate) fn unit(label: &Label) -> String {
