@@ -216,7 +216,7 @@ def epical_interval(design: Design, data: Array, seed: int, messages: Counter[st
         if done.returncode != 0:
             messages[f"data set {seed}: exit status {done.returncode}"] += 1
             return None
-        row = pd.read_parquet(folder / "run" / "lhs" / "summary.parquet").set_index("outcome").loc["future"]
+        row = pd.read_parquet(folder / "run" / "lhs" / "summary.parquet").query("outcome == 'future'").iloc[0]
         return float(row["lower"]), float(row["upper"])
 
 

@@ -1,10 +1,9 @@
 """emcee samples the boarding school's posterior, and epical solves all its walkers in one call."""
 
 import emcee
+import epical
 import numpy as np
 from numpy.typing import NDArray
-
-import epical
 
 DAYS = np.arange(1, 15)
 IN_BED = np.array([3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4])  # BMJ, 4 March 1978

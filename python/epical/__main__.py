@@ -13,7 +13,9 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     # A Slurm job needs a file that it can start, which this one is not.
-    program = sys.argv[0] if sys.argv[0] != __file__ else shutil.which("epical") or Path(sys.executable).with_name("epical")
+    program = (
+        sys.argv[0] if sys.argv[0] != __file__ else shutil.which("epical") or Path(sys.executable).with_name("epical")
+    )
     sys.exit(_native.main(sys.argv, Path(program).absolute()))
 
 

@@ -31,7 +31,7 @@ class Listener:
         self._answerer = answerer
         self._bar: tqdm[NoReturn] | None = None
 
-    def __enter__(self) -> "Listener":
+    def __enter__(self) -> "Listener":  # noqa: PYI034 (Self needs Python 3.11)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -22,7 +22,8 @@ class _Stream:
 
 
 def from_arrow(capsule: object) -> pd.DataFrame:
-    return pa.RecordBatchReader.from_stream(_Stream(capsule)).read_all().to_pandas()
+    frame: pd.DataFrame = pa.RecordBatchReader.from_stream(_Stream(capsule)).read_all().to_pandas()
+    return frame
 
 
 def is_path(table: object) -> bool:
@@ -55,7 +56,8 @@ def to_parquet(frame: pd.DataFrame) -> bytes:
         raise InputError(f"the data frame has more than one column named `{min(repeated)}`")
 
     arrays = []
-    for _, column in frame.items():
+    for at in range(len(names)):
+        column = frame.iloc[:, at]
         if column.dtype == object or isinstance(column.dtype, pd.PeriodDtype):
             # Such a column may mix text and numbers, as a spreadsheet's does.
             column = column.map(str, na_action="ignore")
@@ -63,4 +65,4 @@ def to_parquet(frame: pd.DataFrame) -> bytes:
 
     sink = pa.BufferOutputStream()
     pq.write_table(pa.table(arrays, names=names), sink, compression="none", use_dictionary=False)
-    return sink.getvalue().to_pybytes()
+    return bytes(sink.getvalue())

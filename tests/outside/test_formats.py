@@ -86,9 +86,11 @@ def in_zone(zone):
         lambda file: in_zone("Asia/Kolkata").to_parquet(file),
         lambda file: in_zone("America/Lima").set_index("date").to_parquet(file),
         lambda file: pl.from_pandas(in_zone("Africa/Nairobi")).write_parquet(file),
-        lambda file: duckdb.from_df(COUNTS)
-        .select("day, cases::DECIMAL(9, 2) AS cases, INTERVAL 1 DAY AS wait, {'a': 1} AS nested")
-        .write_parquet(file),
+        lambda file: (
+            duckdb.from_df(COUNTS)
+            .select("day, cases::DECIMAL(9, 2) AS cases, INTERVAL 1 DAY AS wait, {'a': 1} AS nested")
+            .write_parquet(file)
+        ),
     ],
 )
 def test_parquet_reads_as_the_clean_table(epical, write):
