@@ -1,11 +1,13 @@
 """Data frames to and from the native module."""
 
 import os
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from ._errors import InputError
 
@@ -36,9 +38,16 @@ def as_frame(table: object) -> pd.DataFrame:
         return table
     if hasattr(table, "to_pandas"):
         return pd.DataFrame(table.to_pandas())
-    if isinstance(table, dict):
+    if isinstance(table, dict | pd.Series):
         return pd.DataFrame(table)
     raise TypeError(f"a table is a data frame or the path of a file, not {type(table).__name__}")
+
+
+def as_doubles(values: Any) -> NDArray[np.float64]:
+    """What is masked becomes NaN."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.float64).filled(np.nan)
+    return np.asarray(values, dtype=np.float64)
 
 
 def with_labels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +55,8 @@ def with_labels(frame: pd.DataFrame) -> pd.DataFrame:
     is_plain = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index.dtype)
     if is_plain or any(name in frame.columns for name in frame.index.names):
         return frame
-    return frame.reset_index(names="date" if frame.index.names == [None] and frame.index.dtype.kind == "M" else None)
+    is_dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return frame.reset_index(names="date" if frame.index.names == [None] and is_dated else None)
 
 
 def to_parquet(frame: pd.DataFrame) -> bytes:
@@ -58,6 +68,10 @@ def to_parquet(frame: pd.DataFrame) -> bytes:
     arrays = []
     for at in range(len(names)):
         column = frame.iloc[:, at]
+        if isinstance(column.dtype, pd.SparseDtype):
+            column = column.sparse.to_dense()
+        if column.dtype == pd.PeriodDtype("W-SUN"):
+            column = column.dt.end_time.dt.strftime("%G-W%V")
         if column.dtype == object or isinstance(column.dtype, pd.PeriodDtype):
             # Such a column may mix text and numbers, as a spreadsheet's does.
             column = column.map(str, na_action="ignore")

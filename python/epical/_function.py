@@ -3,8 +3,9 @@
 import dis
 import functools
 import hashlib
+import sys
 from collections.abc import Callable, Iterator, Mapping
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._frames import as_doubles
 
 ModelFunction: TypeAlias = Callable[[pd.DataFrame, NDArray[np.float64]], Any]
 
@@ -31,7 +33,7 @@ def answer(function: ModelFunction, outputs: list[str], rows: pd.DataFrame, time
     for name in outputs:
         if name not in result:
             raise InputError(f"the model's function did not return the output `{name}`")
-        array = np.asarray(result[name], dtype=np.float64)
+        array = as_doubles(result[name])
         if array.shape != shape and (array.shape, len(times)) != (shape[:1], 1):
             raise InputError(
                 f"the model's function gave `{name}` the shape {array.shape}; "
@@ -47,7 +49,7 @@ def identity(function: ModelFunction) -> str:
 
 
 def _describe(value: object, seen: set[int]) -> Iterator[str]:
-    """Lists, dicts and arrays are passed over, since a function may count its calls or cache in them."""
+    """Lists, arrays and the whole numbers in a dict or an object are passed over: a function may count calls in them."""
     if isinstance(value, _CONSTANTS):
         yield repr(value)
     elif isinstance(value, tuple):
@@ -63,9 +65,19 @@ def _describe(value: object, seen: set[int]) -> Iterator[str]:
         elif isinstance(value, functools.partial):
             yield from _describe((value.func, value.args, *value.keywords.items()), seen)
         elif isinstance(value, MethodType):
-            yield from _describe(value.__func__, seen)
-        elif callable(value):
-            yield from _describe(vars(type(value)).get("__call__"), seen)
+            yield from _describe((value.__func__, value.__self__), seen)
+        elif isinstance(value, dict):
+            settings = (item for item in value.items() if isinstance(item[0], str) and isinstance(item[1], float | str))
+            yield from _describe(tuple(settings), seen)
+        elif not isinstance(value, ModuleType | type) and not _is_installed(type(value).__module__):
+            methods = (own for own in vars(type(value)).values() if isinstance(own, FunctionType))
+            yield from _describe((*methods, getattr(value, "__dict__", None)), seen)
+
+
+def _is_installed(module: str | None) -> bool:
+    """Whether a module is Python's own or a library's, and so is not being edited."""
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+    return (module or "").split(".")[0] in sys.stdlib_module_names or "-packages" in file
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -83,6 +95,8 @@ def _used_by(function: FunctionType) -> Iterator[object]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         used[name] = cell.cell_contents
     for name, value in used.items():
-        is_foreign = isinstance(value, FunctionType) and value.__module__ != function.__module__
-        if name not in assigned and not is_foreign:
-            yield value
+        if name in assigned or (isinstance(value, FunctionType) and _is_installed(value.__module__)):
+            continue
+        if isinstance(value, ModuleType) and not _is_installed(value.__name__):
+            yield from (vars(value).get(step.argval) for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD"))
+        yield value

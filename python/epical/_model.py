@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._call import Listener, names, to_json
 from ._errors import InputError
+from ._frames import as_doubles, as_frame
 from ._study import StudyLike, subject
+
+
+def _with_names(rows: Any) -> "pd.DataFrame | pd.Series[Any] | None":
+    """Rows whose columns have names, as pandas holds them. None if they have only positions."""
+    if isinstance(rows, pd.DataFrame | pd.Series):
+        return rows
+    if isinstance(rows, Mapping):
+        return pd.Series(rows) if all(np.ndim(value) == 0 for value in rows.values()) else pd.DataFrame(rows)
+    if hasattr(rows, "columns") and hasattr(rows, "to_pandas"):
+        return as_frame(rows)
+    is_records = isinstance(rows, np.ndarray) and rows.dtype.names is not None
+    is_named = isinstance(rows, list | tuple) and any(isinstance(row, pd.Series | Mapping) for row in rows[:1])
+    return pd.DataFrame(list(rows) if is_named else rows) if is_records or is_named else None
 
 
 class Model:
@@ -23,6 +38,7 @@ class Model:
     Args:
         study: A study file, a bundled name, or a `Study` with model text.
         parameters: The columns of a row. The default is every parameter of the model that has a prior.
+            Each acts from the start, as `set` does. So does a lever, even in the status quo, with a warning.
         outputs: The default is those that the study keeps.
         times: In rising order. The default is the study's.
         scenario: The default is the status quo.
@@ -91,11 +107,12 @@ class Model:
         return self._compiled[outcomes]
 
     def _array(self, rows: ArrayLike | pd.DataFrame) -> NDArray[np.float64]:
-        if isinstance(rows, pd.DataFrame | pd.Series):
-            if missing := [name for name in self.parameters if name not in rows]:
+        named = _with_names(rows)
+        if named is not None:
+            if missing := [name for name in self.parameters if name not in named]:
                 raise InputError(f"the rows lack the parameters {', '.join(missing)}")
-            rows = rows[self.parameters]
-        array = np.asarray(rows, dtype=np.float64)
+            rows = named[self.parameters]
+        array = as_doubles(rows)
         if array.ndim not in (1, 2) or array.shape[-1] != len(self.parameters):
             raise InputError(f"each row must have {', '.join(self.parameters)}, and the shape is {array.shape}")
         return array

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from ._call import Listener, call, names
+from ._errors import InputError
 from ._frames import FilePath, TableLike, as_frame, is_path, to_parquet, with_labels
 from ._run import Run, finished
 from ._study import StudyLike, subject
@@ -21,6 +22,8 @@ def run_stage(command: str, study: StudyLike, quiet: bool, **flags: Any) -> Run:
     flags["vary"] = [f"{name}={','.join(repr(float(value)) for value in values)}" for name, values in varied]
 
     found = subject(study)
+    if found.answerer is not None and flags.get("shard") is not None:
+        raise InputError("the shards of a study whose model is a function could not be merged")
     listener = Listener(quiet, found.answerer)
     with tempfile.TemporaryDirectory() as scratch:
         write_frames(flags, Path(scratch))

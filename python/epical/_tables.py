@@ -9,6 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ._call import Listener, call, names
 from ._errors import InputError
@@ -106,7 +107,9 @@ def prcc(
 
 
 def _columns_to_rank(frame: pd.DataFrame) -> bytes:
-    """True and false count as 1 and 0."""
+    """A named index counts as a column, and true and false as 1 and 0."""
+    if any(frame.index.names):
+        frame = with_labels(frame)
     return to_parquet(frame.astype(dict.fromkeys(frame.select_dtypes(["bool", "boolean"]).columns, "float64")))
 
 
@@ -115,7 +118,7 @@ def decide(
     cost: str | None = None,
     effect: str | None = None,
     *,
-    threshold: float | Sequence[float] | None = None,
+    threshold: ArrayLike | None = None,
     parameters: TableLike | None = None,
     groups: Mapping[str, Sequence[str]] | None = None,
     harm: bool | None = None,

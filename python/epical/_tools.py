@@ -40,13 +40,14 @@ def export(
     *,
     out: FilePath | None = None,
     set: Mapping[str, float] | None = None,
+    quiet: bool = False,
 ) -> Path:
     """Writes a run's tables as CSV, or a study's model for R's deSolve. Returns the folder of the files."""
     if to == "desolve":
-        return run_stage("export desolve", source, quiet=False, out=out, set=set).path / to
+        return run_stage("export desolve", source, quiet, out=out, set=set).path / to
     if to != "csv" or set:
         raise InputError("export a run to 'csv', or a study, with any `set`, to 'desolve'")
-    return Path(call("export csv", Listener(), subject=source, out=out or source), to)
+    return Path(call("export csv", Listener(quiet), subject=source, out=out or source), to)
 
 
 def merge(run: FilePath, *, threads: int | None = None, quiet: bool = False) -> Run:

@@ -19,19 +19,21 @@ epical_prcc <- function(study, outputs = NULL, inputs = NULL, out = NULL, thread
   as.data.frame(run_stage("prcc", table_path(study, "data", scratch), out, words, list(compare = compare)))
 }
 
+group_words <- function(groups) {
+  if (length(groups) == 0) return(NULL)
+  if (!is.list(groups) || !all_named(groups)) refuse("`groups` must be a named list of parameters' names")
+  paste0(as_utf8(names(groups)), "=", vapply(groups, paste, "", collapse = ","))
+}
+
 epical_decide <- function(study, cost = NULL, effect = NULL, parameters = NULL, threshold = NULL,
                           out = NULL, set = NULL, force = FALSE, harm = FALSE, groups = NULL) {
   if (!is.null(threshold)) {
     if (!is_numbers(threshold)) refuse("`threshold` must be finite numbers")
     threshold <- paste(format_numbers(threshold), collapse = ",")
   }
-  if (length(groups) > 0) {
-    if (!is.list(groups) || !all_named(groups)) refuse("`groups` must be a named list of parameters' names")
-    groups <- paste0(as_utf8(names(groups)), "=", vapply(groups, paste, "", collapse = ","))
-  }
   words <- flags(
     cost = cost, effect = effect, threshold = threshold, set = set_values(set), force = force, harm = harm,
-    group = unlist(groups)
+    group = group_words(groups)
   )
   scratch <- new_scratch()
   on.exit(remove_scratch(scratch))

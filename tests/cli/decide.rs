@@ -68,6 +68,10 @@ fn a_draw_that_fails_in_one_scenario_is_left_out_of_all() {
     has(&sandbox.run(ON_TABLE), "1 of 3 draws");
     assert_eq!(sandbox.table("o/decide/frontier").values("cost"), [1.0, 11.0]);
 
+    sandbox.write("p.csv", "draw,status,x\n1,ok,1\n2,ok,2\n3,failed,3");
+    has(&sandbox.run(&format!("{ON_TABLE} --parameters p.csv")), "2 of 3 draws");
+    has(&sandbox.exits(2, &format!("{ON_TABLE} --threshold 20,000")), "as 20000");
+
     sandbox.write("t.csv", "draw,scenario,cost,effect\n1,a,0,0\n1,a,10,2");
     has(&sandbox.exits(2, ON_TABLE), "already given");
 }
@@ -135,6 +139,17 @@ fn a_study_discounts_from_the_switch_and_samples_its_prices() {
     // The programme gains 100 × years × (50 − price), whose positive part has the mean 1,250 × years.
     right(sandbox.table("o/decide/evpi").values("evpi")[0], 1_250.0 * years);
     right(sandbox.table("o/decide/evppi").values("evppi")[0], 1_250.0 * years);
+}
+
+#[test]
+fn a_rise_is_discounted_from_when_each_part_happens() {
+    let model = "variable doses\ninitial doses = 50\nevent round at 1 every 4: set doses = doses + 1000\noutput given = doses";
+    let outcomes = "[outcomes]\nall = { rise = 'given' }\nworth = { rise = 'given', discount = 0.03 }";
+    let sandbox = Sandbox::with_model(model, &format!("unit = 'year'\nstart = 0\nend = 8\n{outcomes}"));
+    right(sandbox.simulated("all")[0], 2_000.0);
+    right(sandbox.simulated("worth")[0], 1_000.0 * (1.03f64.powi(-1) + 1.03f64.powi(-5)));
+    sandbox.edit("s.toml", "worth = { rise", "worth = { value");
+    has(&sandbox.run("check s.toml"), "use `rise`");
 }
 
 #[test]

@@ -148,3 +148,44 @@ fn contact_matrices_may_be_bare_or_labelled_with_age_bands() {
     sandbox.write("c.csv", "1,2\n3,4");
     has(&sandbox.exits(2, "check s.toml"), "c.csv");
 }
+
+#[test]
+fn a_second_column_of_the_calendar_is_read_or_refused() {
+    let years = "unit = 'year'\nstart = 2019\nend = 2022";
+    has(&checked("Year,Quarter,cases\n2020,Q4,1\n2021,Q1,3", years, ""), "last: 3 at time 2021.25,");
+    has(&checked("year,day,cases\n2020,360,1\n2021,3,2", DAYS_FROM_DECEMBER, ""), "last: 2 at time 33 ");
+    let nndss = "Current MMWR Year,MMWR WEEK,cases\n2021,1,5\n2021,2,7";
+    has(&checked(nndss, DAYS_FROM_DECEMBER, ""), "first: 5 at time 40 ");
+    has(
+        &refused("month,day,cases\n1,30,6\n1,31,7\n2,1,8", DAYS_FROM_DECEMBER, ""),
+        "start again within `month`",
+    );
+    has(&refused("week,cases\n2,4\n1,3\n52,2", DAYS_FROM_DECEMBER, ""), "needs a column `year`");
+}
+
+#[test]
+fn periods_are_chosen_by_their_start_and_may_be_named_by_a_date_within_them() {
+    let months = "month,cases\n2020-11,1\n2020-12,2\n2021-01,3\n2021-02,4";
+    let printed = checked(months, DAYS_FROM_DECEMBER, "from = 2020-12-01\nto = 2021-01-31");
+    has(&printed, "first: 2 at time 31 ");
+    has(&printed, "last: 3 at time 62 ");
+    has(&checked("date,cases\n2020-12-31,2", DAYS_FROM_DECEMBER, "period = 'month'"), "2 at time 31 ");
+    let keys = "time = 'week_ending'\nperiod = 'week'";
+    has(&checked("week_ending,cases\n2020-12-12,2", DAYS_FROM_DECEMBER, keys), "2 at time 12 ");
+}
+
+#[test]
+fn bounds_may_stand_before_their_year_or_under_it() {
+    for table in [
+        "Country,Low,2016,High,Low,2017,High\nChad,3,5,7,4,6,8",
+        ",2016,,,2017,,\nCountry,Estimate,Low,High,Estimate,Low,High\nChad,5,3,7,6,4,8",
+        "Country,2016,2016,2016,2017,2017,2017\n,Low,Estimate,High,Low,Estimate,High\nChad,3,5,7,4,6,8",
+        "Location,Indicator,Period,Count,CountLow,CountHigh\nChad,TB,2016,5,3,7\nChad,TB,2017,6,4,8",
+    ] {
+        let series =
+            if table.contains("CountLow") { "series = { cases = 'Count' }" } else { "output = 'cases'" };
+        let printed = checked(table, "start = 2015\nend = 2020", &format!("country = 'Chad'\n{series}"));
+        has(&printed, "first: 5 (3 to 7) at time 2016");
+        has(&printed, "last: 6 (4 to 8) at time 2017");
+    }
+}

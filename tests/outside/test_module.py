@@ -14,12 +14,13 @@ from pathlib import Path
 import epical as ep
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from conftest import REPOSITORY
 from scipy.stats import rankdata
 
 DECAY = "compartment X\nparameter rate, size = 100\nlever extra\ninitial X = size\n"
-DECAY += "flow X -> at rate + extra\noutput left = X\n"
+DECAY += "flow X -> out at rate + extra\noutput left = X\n"
 PRIORS = pd.DataFrame({"name": ["rate"], "value": 0.3, "min": 0.1, "max": 0.9, "family": "uniform"})
 KEYS = {
     "time": {"start": 0, "end": 4, "every": 1},
@@ -172,6 +173,27 @@ def test_ctrl_c_stops_a_job_that_other_threads_outlive(capsys):
 def test_a_mistake_keeps_its_message(mistake, words):
     with pytest.raises(ep.InputError, match=re.escape(words)):
         mistake()
+
+
+def test_named_columns_are_never_taken_by_position():
+    model = ep.Model(ep.Study(DECAY, **KEYS), ["rate", "size"], times=[2])
+    row = {"size": 50.0, "rate": 0.5}
+    for rows in [pl.DataFrame([row]), [pd.Series(row)], [row], row, pd.DataFrame([row]).to_records(index=False)]:
+        assert model(rows).item() == pytest.approx(50 * np.exp(-1), rel=1e-4)
+
+
+def test_a_changed_attribute_is_not_answered_with_old_results(tmp_path):
+    class Capped:
+        def __init__(self, cap):
+            self.cap = cap
+
+        def __call__(self, rows, times):
+            return np.outer(np.minimum(rows.rate, self.cap), np.ones_like(times))
+
+    for cap in [0.8999, 0.899]:
+        study = ep.Study(Capped(cap), outputs=["y"], time={"start": 0, "end": 1}, priors=PRIORS, name="capped")
+        largest = ep.lhs(study, draws=1000, out=tmp_path).table("lhs/outcomes").y.max()
+    assert largest == 0.899
 
 
 def test_a_decision_on_frames_has_the_icer_and_evpi_of_their_formulas():

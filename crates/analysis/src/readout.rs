@@ -42,6 +42,7 @@ enum Source {
     Probe(usize),
     Watch(usize),
     Samples(Range<usize>, Sought),
+    Rise(Range<usize>),
     Formula(Formula, Vec<Source>),
     /// These two are operands: a parameter in a scenario, and another outcome.
     Parameter(usize, usize),
@@ -98,6 +99,7 @@ impl Readout {
             Measure::Sampled(probes, sought) => {
                 Source::Samples(add_probes(&mut self.experiment, probes, scenario), *sought)
             }
+            Measure::Rise(probes) => Source::Rise(add_probes(&mut self.experiment, probes, scenario)),
             Measure::Formula(formula, operands) => {
                 let source = |operand: &Operand| match operand {
                     Operand::Parameter(parameter) => Source::Parameter(*parameter, scenario),
@@ -143,6 +145,7 @@ impl Readout {
         match source {
             Source::Probe(at) => readings[*at],
             Source::Watch(at) => readings[probes.len() + at],
+            Source::Rise(range) => readings[range.clone()][1..].iter().sum::<f64>() - readings[range.start],
             Source::Parameter(parameter, scenario) => self.parameter(*parameter, *scenario, row),
             Source::Outcome(comparison, sources) => self.outcome(*comparison, sources, row, readings),
             Source::Formula(formula, operands) => formula.value(
@@ -211,6 +214,12 @@ impl Readout {
                 (Comparison::Difference, _) => {
                     let scale = LEAST_EFFECT * self.measure(status_quo, row, reference).abs();
                     gap.widen(&outcome.name, [found, exact], scale, rounding);
+                }
+                // A rise is known no better than the running total that it starts from.
+                (_, Measure::Rise(_)) => {
+                    let before =
+                        if let Source::Rise(range) = status_quo { reference[range.start] } else { 0.0 };
+                    gap.widen(&outcome.name, [found, exact], LEAST_EFFECT * before.abs(), rounding);
                 }
                 // A time is measured from the start, and not from the year 0.
                 (_, Measure::Watched(watch)) if watch.sought != Sought::Peak => {

@@ -286,7 +286,7 @@ pub struct Decide {
     #[command(flatten)]
     pub subject: Subject,
     /// What a unit of effect is worth. The first leads the report [default: the study's, or a range]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = finite, allow_negative_numbers = true)]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = threshold, allow_negative_numbers = true)]
     pub threshold: Vec<f64>,
     /// The table's column of costs
     #[arg(long, value_name = "COLUMN", requires_all = ["effect", "out"], conflicts_with = "set")]
@@ -437,6 +437,13 @@ fn word<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, String> {
 fn assignment(text: &str) -> Result<(String, f64), String> {
     let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
     Ok((name.trim().to_owned(), finite(value)?))
+}
+
+fn threshold(text: &str) -> Result<f64, String> {
+    if text.len() == 3 && text.starts_with('0') && !text.contains('.') {
+        return Err("a comma parts one threshold from the next, so write 20,000 as 20000".into());
+    }
+    finite(text)
 }
 
 fn group(text: &str) -> Result<(String, Vec<String>), String> {

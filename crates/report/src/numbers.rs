@@ -43,10 +43,10 @@ fn in_unit(value: f64, unit: Option<&str>) -> String {
 }
 
 fn bracketed([value, lower, upper]: [f64; 3], shown: impl Fn(f64) -> String) -> String {
-    if lower.is_nan() || upper.is_nan() {
+    if lower.is_nan() || upper.is_nan() || (lower == value && value == upper) {
         return shown(value);
     }
-    format!("{} ({}\u{a0}to\u{a0}{})", shown(value), shown(lower), shown(upper))
+    format!("{} ({}\u{a0}to {})", shown(value), shown(lower), shown(upper))
 }
 
 /// Somebody else's figure and bounds, which are not ours to round away.

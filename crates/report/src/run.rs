@@ -87,7 +87,7 @@ impl<'f> Run<'f> {
         label(&self.about.scenarios, name).text
     }
 
-    /// A message with labels in place of those names that cannot be ordinary words.
+    /// A message with labels in place of those names that cannot be ordinary words, by their form or their place.
     pub fn in_labels(&self, message: &str) -> String {
         // What follows the first line is the user's own text.
         let (first, quoted) = message.split_at(message.find('\n').unwrap_or(message.len()));
@@ -99,7 +99,9 @@ impl<'f> Run<'f> {
             let home = [groups, parameters, outcomes, outputs, scenarios]
                 .into_iter()
                 .find(|all| all.contains_key(word));
-            match home.filter(|_| word.contains('_')) {
+            let is_listed = [": ", ", "].iter().any(|before| text.ends_with(before))
+                && [",", ""].contains(&&piece[word.len()..]);
+            match home.filter(|_| word.contains('_') || is_listed || text.ends_with("misses ")) {
                 Some(labels) => text += &format!("“{}”{}", label(labels, word).text, &piece[word.len()..]),
                 None => text += piece,
             }
@@ -141,7 +143,7 @@ pub(crate) fn capitalised(text: &str) -> String {
 }
 
 pub(crate) fn with_unit(label: &Label) -> String {
-    let is_unsaid = |unit: &&String| label.text.split(' ').all(|word| word != *unit);
+    let is_unsaid = |unit: &&String| label.text.split(' ').all(|word| !word.eq_ignore_ascii_case(unit));
     label
         .unit
         .as_ref()

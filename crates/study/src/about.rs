@@ -109,7 +109,7 @@ impl Study {
             start: self.file.time.start,
             switch: self.switch(),
             end: self.file.time.end,
-            model: self.model_sentence(),
+            model: self.model_sentence() + &self.discount_sentence(),
             groups: self.group_labels(),
             headline: self.headline.iter().map(|&outcome| self.outcomes[outcome].name.clone()).collect(),
             ..About::default()

@@ -1,18 +1,64 @@
 //! Discounting, as a further output of the model, so that the solver adds it up as exactly as any other.
 
-use epical_model::{Binary, Id, Node, Unary};
+use epical_model::{Binary, Id, Model, Node, Unary};
 use epical_store::Result;
+use indexmap::IndexSet;
 
 use crate::file::Rate;
 use crate::study::Study;
+use crate::words::list;
+
+/// Positions among the model's outputs.
+pub(crate) struct Discounted {
+    /// An output × (1 + rate) ^ −(years since the switch).
+    pub worth: usize,
+    /// The rate at which discounting alone makes that fall.
+    pub loss: usize,
+}
+
+/// Adds a copy of an output with another formula, unless it is there already.
+fn derived(model: &mut Model, output: usize, ending: &str, value: Id) -> usize {
+    let mut own = model.outputs[output].clone();
+    own.value = value;
+    own.name += ending;
+    let same = model.outputs.iter().position(|other| other.name == own.name && other.value == own.value);
+    same.unwrap_or_else(|| {
+        model.outputs.push(own);
+        model.outputs.len() - 1
+    })
+}
 
 impl Study {
+    /// What a report's methods say of it.
+    pub(crate) fn discount_sentence(&self) -> String {
+        let words = |rate: &Rate| match rate {
+            Rate::Number(rate) => format!("{}%", crate::times::tidy(100.0 * rate)),
+            Rate::Parameter(name) => format!("the rate `{name}`"),
+        };
+        let rates: IndexSet<String> =
+            self.file.outcomes.values().filter_map(|own| own.discount.as_ref()).map(words).collect();
+        let names = self
+            .file
+            .outcomes
+            .iter()
+            .filter(|(_, own)| own.discount.is_some())
+            .map(|(name, _)| name.replace('_', " "));
+        match rates.is_empty() {
+            true => String::new(),
+            false => format!(
+                " These were discounted from {}, at {} a year: {}.",
+                self.switch(),
+                list(rates),
+                list(names)
+            ),
+        }
+    }
+
     fn years_in_a_unit(&self) -> Option<f64> {
         self.clock().ok()?.years_in_a_unit()
     }
 
-    /// The position among the model's outputs of `output` × (1 + rate) ^ −(years since the switch).
-    pub(crate) fn discounted(&mut self, outcome: &str, output: usize, rate: &Rate) -> Result<usize> {
+    pub(crate) fn discounted(&mut self, outcome: &str, output: usize, rate: &Rate) -> Result<Discounted> {
         let keys = ["outcomes", outcome, "discount"];
         let Some(years) = self.years_in_a_unit() else {
             return Err(
@@ -49,13 +95,19 @@ impl Study {
         let exponent = graph.product(force, before_switch);
         let factor = graph.add(Node::Unary(Unary::Exp, exponent));
 
-        let mut own = model.outputs[output].clone();
-        own.value = graph.product(own.value, factor);
-        own.name += ", discounted";
-        let same = model.outputs.iter().position(|other| other.name == own.name && other.value == own.value);
-        Ok(same.unwrap_or_else(|| {
-            model.outputs.push(own);
-            model.outputs.len() - 1
-        }))
+        let worth = graph.product(model.outputs[output].value, factor);
+        // Difference equations hold a value for a whole step, and so lose a step's discount at once.
+        let falls_at = model.step.map_or(force, |step| {
+            let (back, step) = (graph.constant(-step), graph.constant(step));
+            let exponent = graph.product(force, back);
+            let kept = graph.add(Node::Unary(Unary::Exp, exponent));
+            let lost = graph.binary(Binary::Subtract, Id::ONE, kept);
+            graph.binary(Binary::Divide, lost, step)
+        });
+        let loss = graph.product(falls_at, worth);
+        Ok(Discounted {
+            worth: derived(model, output, ", discounted", worth),
+            loss: derived(model, output, ", lost to discounting", loss),
+        })
     }
 }

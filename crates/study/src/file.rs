@@ -97,8 +97,9 @@ pub struct Targets {
     pub time: Option<String>,
     #[serde(default)]
     pub scale: IndexMap<String, f64>,
-    pub from: Option<f64>,
-    pub to: Option<f64>,
+    /// Each a number or a date.
+    pub from: Option<toml::Value>,
+    pub to: Option<toml::Value>,
     #[serde(default)]
     pub offset: f64,
     pub source: Option<String>,
@@ -294,6 +295,8 @@ section! {
         direction: Option<Direction>,
         #[serde(skip_serializing_if = "Option::is_none")]
         formula: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        rise: Option<String>,
         #[serde(skip_serializing_if = "Option::is_none")]
         discount: Option<Rate>,
         from: Option<f64>,

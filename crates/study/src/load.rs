@@ -7,8 +7,16 @@ use crate::source::{Copies, HeldFiles, Location, Text};
 use crate::study::{MOST_DRAWS, Study};
 
 fn parse(text: &Text) -> Result<StudyFile> {
-    let error: toml::de::Error = match toml::from_str(&text.text) {
-        Ok(file) => return Ok(file),
+    let error: toml::de::Error = match toml::from_str::<StudyFile>(&text.text) {
+        Ok(mut file) => {
+            // Every other time is tidied, and must not fall a hair outside the run for that.
+            let time = &mut file.time;
+            let ends = [&mut time.start, &mut time.end].into_iter();
+            ends.chain(&mut time.switch)
+                .chain(&mut time.first)
+                .for_each(|time| *time = crate::times::tidy(*time));
+            return Ok(file);
+        }
         Err(error) => error,
     };
 

@@ -9,6 +9,7 @@ use epical_store::{Error, Label, Result, did_you_mean};
 use crate::file::{self, Direction, Rate};
 use crate::formula::{Formula, names_in};
 use crate::study::{RESERVED, Study};
+use crate::times::tidy;
 use crate::words::list;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,6 +37,8 @@ pub enum Measure {
     /// Sought among the only values that there are: a program's, or those between observations.
     Sampled(Vec<Probe>, Sought),
     Formula(Formula, Vec<Operand>),
+    /// The sum of the second and any later readings, less the first.
+    Rise(Vec<Probe>),
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +56,7 @@ enum Reading {
     Peak,
     PeakTime,
     Crossing,
+    Rise,
     Formula,
 }
 
@@ -132,6 +136,7 @@ impl Study {
             ("total", &spec.total, Reading::Total, Comparison::None),
             ("averted", &spec.averted, Reading::Total, Comparison::Difference),
             ("percent_averted", &spec.percent_averted, Reading::Total, Comparison::Percent),
+            ("rise", &spec.rise, Reading::Rise, Comparison::None),
             ("value", &spec.value, Reading::Value, Comparison::None),
             ("percent_fall", &spec.percent_fall, Reading::Value, Comparison::Percent),
             ("peak", &spec.peak, Reading::Peak, Comparison::None),
@@ -186,6 +191,13 @@ impl Study {
         let output = self.named(&["outcomes", name], output, Self::output)?;
         let discounted =
             spec.discount.as_ref().map(|rate| self.discounted(name, output, rate)).transpose()?;
+        let is_accumulated = self.outputs[output].accumulation.is_some();
+        if reading == Reading::Value && discounted.is_some() && !is_accumulated {
+            self.warn(format!(
+                "the outcome `{name}` is discounted whole, from the time at which it is read; to discount each \
+                 part of a running total from when it happens, use `rise`"
+            ));
+        }
         let fault = |cause: &str| self.outcome_fault(name, cause);
         let (from, to) = self.period(spec, reading).map_err(|cause| fault(&cause))?;
 
@@ -202,9 +214,15 @@ impl Study {
         };
         let measure = match reading {
             Reading::Value => self.probe(output, to).map(Measure::Read),
+            Reading::Rise if is_accumulated => {
+                return Err(fault("is of an accumulated output, so use `total`"));
+            }
+            Reading::Rise => Some(Measure::Rise(
+                [from, to].map(|time| Probe { scenario: 0, output, since: None, time }).into(),
+            )),
             Reading::Total if self.runs_a_program() => {
                 return Err(fault(
-                    "cannot add up a program's output; have it write a running total, and use `value` or `percent_fall`",
+                    "cannot add up a program's output; have it write a running total, and use `rise`, `value` or `percent_fall`",
                 ));
             }
             Reading::Total => Some(Measure::Read(Probe { scenario: 0, output, since: Some(from), time: to })),
@@ -213,7 +231,14 @@ impl Study {
         let measure = match (measure, discounted) {
             (None, _) => return Err(fault("asks for an output at a time when it has no value")),
             (Some(measure), None) => measure,
-            (Some(Measure::Read(probe)), Some(output)) => Measure::Read(Probe { output, ..probe }),
+            (Some(Measure::Read(probe)), Some(own)) => Measure::Read(Probe { output: own.worth, ..probe }),
+            // By parts: the rise in its discounted worth, and all that discounting took from that meanwhile.
+            (Some(Measure::Rise(ends)), Some(own)) => {
+                let lost = Probe { scenario: 0, output: own.loss, since: Some(from), time: to };
+                Measure::Rise(
+                    ends.into_iter().map(|end| Probe { output: own.worth, ..end }).chain([lost]).collect(),
+                )
+            }
             _ => return Err(fault("is a peak or a time, which cannot be discounted")),
         };
 
@@ -252,6 +277,7 @@ impl Study {
             }
             (spec.from.unwrap_or(self.switch()), spec.to.unwrap_or(time.end))
         };
+        let (from, to) = (tidy(from), tidy(to));
         if !(time.start <= from && from <= to && to <= time.end) {
             return Err(format!("must lie within the run, {} to {}", time.start, time.end));
         }

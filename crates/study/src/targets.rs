@@ -59,6 +59,14 @@ impl Study {
             .map_err(|cause| self.mistake(&["time", "origin"], cause))
     }
 
+    /// A `from` or a `to` as the model's time.
+    fn limit(&self, keys: &[&str], given: Option<&toml::Value>) -> Result<Option<f64>> {
+        let Some(given) = given else { return Ok(None) };
+        let number = given.as_float().or(given.as_integer().map(|whole| whole as f64));
+        let cause = "this must be a number, or a date such as 2020-03-14 with an `origin` under [time]";
+        number.or(self.clock()?.time_of(&plain(given))).map(Some).ok_or_else(|| self.mistake(keys, cause))
+    }
+
     fn read_rows(&mut self, section: &str, targets: &Targets) -> Result<Reading> {
         for name in targets.series.keys().chain(targets.scale.keys()).chain(&targets.output) {
             self.named(&[section], name, Self::output)?;
@@ -81,8 +89,8 @@ impl Study {
             series: targets.series.clone(),
             time_column: targets.time.clone(),
             scale: targets.scale.clone(),
-            from: targets.from,
-            to: targets.to,
+            from: self.limit(&[section, "from"], targets.from.as_ref())?,
+            to: self.limit(&[section, "to"], targets.to.as_ref())?,
             offset: targets.offset,
             source: targets.source.clone(),
         };
@@ -95,6 +103,7 @@ impl Study {
             sum: targets.sum,
             cumulative: targets.cumulative,
             repeats: true,
+            run_ends: Some(self.file.time.end),
             names_time: targets.time.is_some(),
             ..Choices::default()
         };
@@ -140,7 +149,8 @@ impl Study {
                 row.time = tidy(row.time);
                 if !(start..=end).contains(&row.time) {
                     refuse!(
-                        "{}: the time {} is outside the run, {start} to {end}; choose times with `from` and `to` under [[{section}]]",
+                        "{}: the time {} is outside the run, {start} to {end}; choose times with `from` and `to` under [[{section}]], \
+                         or if it is of the calendar, give [time] a `unit` and an `origin`",
                         row.place,
                         row.time
                     );

@@ -83,6 +83,10 @@ impl Study {
         let (mut told, mut first_lengths) = (HashSet::new(), HashMap::new());
         let ends: HashSet<_> =
             reading.points.iter().map(|row| (&row.output, tidy(row.time).to_bits())).collect();
+        let mut pairs = reading.points.iter().zip(&reading.stretches);
+        let adjoin = pairs.any(|(row, stretch)| {
+            stretch.is_some_and(|[since, _]| ends.contains(&(&row.output, tidy(since).to_bits())))
+        });
         for (row, stretch) in reading.points.iter().zip(&reading.stretches) {
             let Ok(output) = self.output(&row.output) else { continue };
             let (name, accumulation) = (&row.output, self.outputs[output].accumulation);
@@ -112,7 +116,10 @@ impl Study {
                     if !ends.contains(&(name, since.to_bits())) {
                         reading.missing.push((name.clone(), since));
                     }
-                    None
+                    (!adjoin && reading.points.len() > 2).then(|| format!(
+                        "each count is taken to cover a time of {length}, and none adjoins the next; if they are \
+                         of whole weeks or months, set `period`"
+                    ))
                 }
                 Some(Accumulation::Over(own)) if differs(own) => Some(format!(
                     "this count covers a time of {length}, and {name} is accumulated over {own}"

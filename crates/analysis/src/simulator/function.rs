@@ -13,7 +13,7 @@ use crate::readout::base_row;
 use crate::{Event, Observer};
 
 /// How many draws of the priors a function is tried on, besides the base values.
-const TRIALS: usize = 3;
+const TRIALS: usize = 31;
 
 pub(super) struct Called {
     function: Arc<dyn Function>,
@@ -72,7 +72,7 @@ impl Simulator for Called {
 /// Gives a study the function that its `[program]` names.
 ///
 /// A function also depends on variables and modules that its `source` does not show, so results are
-/// reused only if it gives the same answers on a few trial draws.
+/// reused only if it gives the same answers on some trial draws.
 pub fn attach(
     study: &mut Study,
     function: Arc<dyn Function>,

@@ -117,6 +117,13 @@ impl Compiled {
 
     /// For each row, its outcomes, or each of its outputs over time. A row that fails has NaN.
     pub fn call(&self, rows: &[Vec<f64>], observer: &dyn Observer) -> Result<Vec<f64>> {
+        let columns = self.readout.experiment.varied.iter().map(|&at| &self.study.parameters[at]);
+        for lever in columns.filter(|own| own.lever && self.calls.load(Ordering::Relaxed) == 0) {
+            observer.observe(Event::Warning(&format!(
+                "as a column, the lever `{}` acts from the start, in the status quo too; `sweep` varies it from the switch",
+                lever.name
+            )));
+        }
         let run = |batch: &[Vec<f64>]| {
             observer.carry_on()?;
             self.simulator.simulate(batch).map_err(|Halt(cause)| Error::Failed(cause))

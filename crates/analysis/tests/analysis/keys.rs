@@ -78,6 +78,7 @@ worst = { peak = "sick" }
 last = { value = "sick", at = 12 }
 full = { crossing = "sick", level = 50, direction = "up" }
 spent = { total = "sick", discount = 0.5 }
+grown = { rise = "sick" }
 bill = { formula = "spent + 900 * cut" }
 [decide]
 cost = "bill"
@@ -206,6 +207,7 @@ const EDITS: &[(&str, &str)] = &[
     ("value = \"sick\"", "percent_fall = \"sick\""),
     ("peak = \"sick\"", "peak_time = \"sick\""),
     ("crossing = \"sick\"", "crossing = \"new\""),
+    ("rise = \"sick\"", "rise = \"sick\", from = 5"),
     ("discount = 0.5", "discount = 0.9"),
     ("formula = \"spent + 900", "formula = \"spent + 800"),
     ("cost = \"bill\"", "cost = \"spent\""),

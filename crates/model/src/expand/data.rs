@@ -1,6 +1,6 @@
 //! Tables and time series that a model reads from files.
 
-use super::labels::match_labels;
+use super::labels::{are_other_bands, match_labels};
 use super::{Cell, Expander};
 use crate::ast::Name;
 use crate::error::{ModelError, Result, fail};
@@ -66,7 +66,12 @@ impl Expander<'_, '_> {
             let matched = match_labels(labels, &dimension.strata).map_err(|label| {
                 let message =
                     format!("{} has `{label}`, which is not a stratum of `{}`", file.text, dimension.name);
-                ModelError::new(file.span, message)
+                let count = labels.iter().collect::<std::collections::HashSet<_>>().len();
+                let sizes = match dimension.strata.len() {
+                    size if size != count => format!("; there are {count} labels for its {size} strata"),
+                    _ => String::new(),
+                };
+                ModelError::new(file.span, message + &sizes)
                     .suggest(label, dimension.strata.iter().map(String::as_str))
             })?;
             if let Some(pairs) = matched.assumed {
@@ -89,6 +94,13 @@ impl Expander<'_, '_> {
             let skipped = usize::from(has_row_labels);
             let columns = strata(1, &data.header[skipped..])?;
             let rows = if has_row_labels {
+                if grid.dimensions[0] == grid.dimensions[1] && are_other_bands(&data.header[1..], &down(0)) {
+                    fail!(
+                        file.span,
+                        "{} has other age bands down its side than across its header",
+                        file.text
+                    );
+                }
                 strata(0, &down(0))?
             } else {
                 data.table.note("its rows have no labels, and are taken to be in order");

@@ -1,5 +1,7 @@
 //! A table's labels against the strata of a dimension.
 
+use std::collections::BTreeSet;
+
 pub(super) struct Matched {
     /// The stratum of each label.
     pub strata: Vec<usize>,
@@ -33,6 +35,18 @@ fn is_band(label: &str) -> bool {
     is_worded && start(label).is_some()
 }
 
+/// Whether two lists of labels are of age bands that start at different ages.
+pub(super) fn are_other_bands(first: &[String], second: &[String]) -> bool {
+    let starts = |labels: &[String]| {
+        let is_marked = |label: &&String| is_band(label) && label.contains(['-', '+', '[', '(', '<']);
+        labels
+            .iter()
+            .map(|label| Some(label).filter(is_marked).and_then(|label| start(label)))
+            .collect::<Option<BTreeSet<u32>>>()
+    };
+    starts(first).zip(starts(second)).is_some_and(|(first, second)| first != second)
+}
+
 /// The error is the first label that cannot be matched.
 ///
 /// Labels that are not the strata's names may be age bands, or numbers as in `V1`, `V2`, if there is one for each.
@@ -63,6 +77,11 @@ pub(super) fn match_labels<'l>(labels: &'l [String], strata: &[String]) -> Resul
     // Strata that are named after the same ages may be declared in any order.
     let by_age: Option<Vec<usize>> =
         starts.iter().map(|&age| strata.iter().position(|name| start(name) == age)).collect();
+    let ages: Option<Vec<u32>> = strata.iter().map(|name| start(name)).collect();
+    let are_other_ages = ages.is_some_and(|ages| ages.windows(2).any(|pair| pair[1] != pair[0] + 1));
+    if by_age.is_none() && are_other_ages && !distinct.iter().all(is_plain_number) {
+        return Err(stranger);
+    }
     let order = by_age.unwrap_or_else(|| (0..strata.len()).collect());
     let stratum = |label: &String| order[distinct.iter().position(|own| *own == label).unwrap_or(0)];
 

@@ -15,6 +15,8 @@ const CLOUD: usize = 900;
 /// A scenario that is never this likely to be best has no curve.
 const LEAST_CHANCE: f64 = 0.02;
 const PARAMETERS: usize = 10;
+/// In standard errors. The largest EVPPI of many parameters that do nothing is often two of them.
+const BEYOND_CHANCE: f64 = 3.0;
 
 struct Decision<'r> {
     run: &'r Run<'r>,
@@ -46,7 +48,10 @@ impl<'r> Decision<'r> {
 
     fn money(&self, amount: f64) -> String {
         let amount = if amount.fract() == 0.0 && amount < 1e3 { amount.to_string() } else { figure(amount) };
-        self.label("cost").unit.map_or(amount.clone(), |unit| format!("{amount} {unit}"))
+        self.label("cost").unit.map_or(amount.clone(), |unit| match &unit[..] {
+            "$" | "£" | "€" | "US$" => format!("{unit}{amount}"),
+            _ => format!("{amount} {unit}"),
+        })
     }
 
     fn threshold_axis(&self) -> String {
@@ -62,33 +67,66 @@ impl<'r> Decision<'r> {
         table.rows().filter(|row| row.number("threshold") == self.threshold).collect()
     }
 
+    /// Such as `for each unit gained in DALYs averted`.
+    fn for_each(&self) -> String {
+        let is_harm = self.run.get::<Option<bool>>("decide", "harm") == Some(true);
+        format!("for each {} of one in {}", if is_harm { "fall" } else { "rise" }, self.label("effect").text)
+    }
+
+    /// The best option at a threshold, with any that tie with it, and the chance that it is best.
+    fn choice(&self, threshold: f64, chances: &Table) -> (String, String) {
+        let at = |row: &Row| row.number("threshold") == threshold;
+        let most =
+            self.benefit.rows().filter(at).find(|row| row.flag("best")).map(|row| row.number("net_benefit"));
+        let best = self.benefit.rows().filter(|row| at(row) && Some(row.number("net_benefit")) == most);
+        let best: Vec<&str> = best.map(|row| row.text("scenario")).collect();
+        let own = chances.rows().filter(|row| at(row) && best.contains(&row.text("scenario")));
+        let chance = match own.map(|row| 100.0 * row.number("probability")).sum() {
+            chance @ 99.5.. if chance < 100.0 - 1e-9 => "over 99%".to_owned(),
+            chance => format!("{chance:.0}%"),
+        };
+        (best.iter().map(|name| self.run.scenario(name)).collect::<Vec<_>>().join(", tied with "), chance)
+    }
+
     fn verdict(&self) -> Result<String> {
         let run = self.run;
         if !self.is_given {
             let efficient = self.frontier.rows().filter(|row| row.text("status") == "frontier");
             let step = |row: Row| match row.number("icer") {
-                icer if icer.is_nan() => run.scenario(row.text("scenario")),
-                icer => format!("from {}, {}", self.money(icer), run.scenario(row.text("scenario"))),
+                icer if icer.is_nan() => format!("The cheapest is {}.", run.scenario(row.text("scenario"))),
+                icer => format!("From {}, {} is best.", self.money(icer), run.scenario(row.text("scenario"))),
             };
             let steps: Vec<String> = efficient.map(step).collect();
-            return Ok(format!("The best option, as a unit of effect is valued more: {}.", steps.join("; ")));
+            return Ok(format!("It depends on what you would pay {}. {}", self.for_each(), steps.join(" ")));
         }
-        let best = self.at_threshold(&self.benefit).into_iter().find(|row| row.flag("best"));
-        let best = best.map_or("", |row| row.text("scenario"));
-        let (chances, values) = (run.table("decide", "acceptability")?, run.table("decide", "evppi")?);
-        let own = self.at_threshold(&chances).into_iter().find(|row| row.text("scenario") == best);
-        let mut text = format!(
-            "At {} for a unit of effect, the best option is {}. It is best in {:.0}% of draws.",
-            self.money(self.threshold),
-            run.scenario(best),
-            100.0 * own.map_or(f64::NAN, |row| row.number("probability"))
-        );
-        if let Some(row) =
-            largest(&self.at_threshold(&values), "evppi", 1).first().filter(|row| row.number("evppi") > 0.0)
-        {
+        let (best, chance) = self.choice(self.threshold, &run.table("decide", "acceptability")?);
+        let (money, for_each) = (self.money(self.threshold), self.for_each());
+        let mut text =
+            format!("At {money} {for_each}, the best option is {best}. It is best in {chance} of draws.");
+
+        let values = run.table("decide", "evppi")?;
+        let mut clear = self.at_threshold(&values);
+        clear.retain(|row| row.number("evppi") > BEYOND_CHANCE * row.number("se"));
+        if let Some(row) = largest(&clear, "evppi", 1).first() {
             text += &format!(" Most worth measuring: {}.", run.parameter(row.text("parameter")).text);
         }
         Ok(text)
+    }
+
+    fn by_threshold(&self, page: &mut Page) -> Result<()> {
+        let (chances, evpi) = (self.run.table("decide", "acceptability")?, self.run.table("decide", "evpi")?);
+        let line = |row: Row| {
+            let (best, chance) = self.choice(row.number("threshold"), &chances);
+            vec![self.money(row.number("threshold")), best, chance, to_figures(row.number("evpi"), 2)]
+        };
+        let header = words(["Threshold", "Best option", "Chance that it is", "Value of knowing everything"]);
+        let caption = format!("The choice, by what is paid {}.", self.for_each());
+        page.table(
+            "thresholds",
+            caption,
+            Shown { labels: 2, header, rows: evpi.rows().map(line).collect() },
+            &evpi,
+        )
     }
 
     fn acceptability(&self) -> Result<Plot> {
@@ -165,7 +203,7 @@ impl<'r> Decision<'r> {
                 }),
             ]
         };
-        let benefit = format!("Net benefit at {} (95% interval)", self.money(self.threshold));
+        let benefit = format!("Extra net benefit at {} (95% interval)", self.money(self.threshold));
         let header = words(["Scenario", "Standing", "Extra cost", "Effect gained", "ICER", &benefit]);
         let caption = format!(
             "Means against {}. An ICER is the cost of each unit of effect gained over the option before it on the frontier.",
@@ -196,14 +234,15 @@ pub(super) fn card(run: &Run) -> Result<Option<Card>> {
 pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
     let Some(decision) = Decision::new(run)? else { return Ok(()) };
     decision.table(page)?;
+    decision.by_threshold(page)?;
     page.gallery(
         "The cost-effectiveness plane, with some of the draws around each mean, and the acceptability curves.",
         Size::Large,
         [decision.plane()?, decision.acceptability()?.figure("decision-acceptability".into())],
     );
     page.gallery(
-        "What could be gained by learning the truth before deciding, with 95% intervals for the error of the draws. \
-         No study of a parameter is worth more than this.",
+        "What could be gained by learning the truth before deciding. No study is worth more than this. \
+         Any lines across bars are 95% intervals for the error of the draws.",
         Size::Large,
         decision.information()?,
     );

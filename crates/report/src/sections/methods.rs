@@ -121,10 +121,10 @@ pub(super) fn write(run: &Run, page: &mut Page) -> Result<()> {
             "lhs" => sampling(run, stage),
             "prcc" => "Sensitivity was measured by partial rank correlation coefficients, with average ranks for ties, t tests, and 95% intervals from Fisher's transformation.".into(),
             "decide" => format!(
-                "Options were compared by their mean net benefit over {} draws ({} more lacked a number and were left out). The value \
-                 of partial information was estimated by regression on linear splines.",
+                "Options were compared by their mean net benefit over {} draws ({} more lacked a number and were left out).{}",
                 stage.get::<usize>("draws"),
-                stage.get::<usize>("failed")
+                stage.get::<usize>("failed"),
+                if stage.get("has_parameters") { " The value of partial information was estimated by regression on linear splines." } else { "" }
             ),
             "sobol" => format!("Sobol indices were estimated by Saltelli's scheme on scrambled Sobol points, from {}, with bootstrap intervals.", blocks()),
             "morris" => format!("Morris's elementary effects were estimated on four levels from {}.", blocks()),

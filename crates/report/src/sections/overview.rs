@@ -6,7 +6,7 @@ use super::{decision, fit, interval, largest, numbers, uncertainty};
 use crate::chart::rows::Rows;
 use crate::chart::{BLUE, RED};
 use crate::page::{Card, Page};
-use crate::run::{Run, capitalised, unit};
+use crate::run::{Run, capitalised, unit, with_unit};
 
 const SCENARIOS: usize = 9;
 const PARAMETERS: usize = 6;
@@ -38,9 +38,9 @@ fn scenarios(run: &Run) -> Result<Option<Card>> {
 
     let compares = is_difference || run.about.comparisons.contains(outcome);
     let estimate = interval(numbers(first, ESTIMATE), label.unit.as_deref());
-    let estimate = label.unit.as_ref().map_or(estimate.clone(), |unit| format!("{estimate} {unit}"));
-    let which = if compares && shown.len() > 1 { "The largest change is under " } else { "" };
-    let mut text = format!("{which}{}: {estimate}.", run.scenario(first.text("scenario")));
+    let what = if is_difference { format!("The change in {}", with_unit(&label)) } else { with_unit(&label) };
+    let most = if compares && shown.len() > 1 { ", the largest effect" } else { "" };
+    let mut text = format!("{what}: {estimate} under {}{most}.", run.scenario(first.text("scenario")));
     text += if run.stages.contains_key("lhs") {
         " Lines are 95% intervals."
     } else {
@@ -91,7 +91,7 @@ fn parameters(run: &Run) -> Result<Option<Card>> {
     let rows: Vec<_> = largest(rows, columns[0], PARAMETERS).iter().map(bar).collect();
     let scenario: String = run.get(stage, "scenario");
     let scenario = if scenario.is_empty() { scenario } else { format!(": {}", run.scenario(&scenario)) };
-    let sides = if stage == "prcc" { " Blue raises the outcome, and red lowers it." } else { "" };
+    let sides = if stage == "prcc" { " Blue raises the outcome, and orange lowers it." } else { "" };
     let text = rows
         .first()
         .map(|(name, _)| format!("{} matters most.{sides}", capitalised(name)))

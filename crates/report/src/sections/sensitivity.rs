@@ -83,7 +83,7 @@ fn all_coefficients(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
         format: two_places,
     };
     page.gallery(
-        "Every PRCC. Blue rises with the parameter, and red falls.",
+        "Every PRCC. Blue rises with the parameter, and orange falls.",
         Size::Whole,
         [heat.figure("prcc-heat-map".into())],
     );

@@ -41,7 +41,7 @@ fn joined(parts: impl IntoIterator<Item = String>) -> String {
 /// `rows` are of one outcome against one name.
 fn lines(run: &Run, name: &str, rows: &[Row]) -> Vec<Figure> {
     let (outcome, across) = (run.outcome(rows[0].text("outcome")), rows[0].text("x_name"));
-    let several = grouped(rows, |row| row.text("scenario")).len() > 1;
+    let is_named = rows.iter().any(|row| row.text("scenario") != "status_quo");
     let series = grouped(rows, |row| {
         let second = if row.text("y_name").is_empty() {
             String::new()
@@ -49,7 +49,7 @@ fn lines(run: &Run, name: &str, rows: &[Row]) -> Vec<Figure> {
             format!("{} = {}", run.parameter(row.text("y_name")).text, short(row.number("y")))
         };
         joined([
-            if several { run.scenario(row.text("scenario")) } else { String::new() },
+            if is_named { run.scenario(row.text("scenario")) } else { String::new() },
             second,
             row.text("others").to_owned(),
         ])

@@ -53,6 +53,12 @@ fn headline(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
         return Ok(());
     }
     let caption = match run.stages.get("lhs") {
+        Some(lhs) if lhs.get::<String>("fitted") == "posterior" => {
+            format!(
+                "Median and central 95% of {} draws, with the fitted parameters from the posterior.",
+                lhs.get::<usize>("draws")
+            )
+        }
         Some(lhs) => format!(
             "Median and central 95% of {} draws from {}.",
             lhs.get::<usize>("draws"),
@@ -167,9 +173,11 @@ fn over_time(run: &Run, page: &mut Page, table: &Table) -> Result<()> {
         ),
     };
     let size = if changes.is_empty() { Size::Medium } else { Size::Large };
-    for (number, (output, rows)) in
-        table.by("output").iter().enumerate().take((MOST_PLOTS / sets.len()).max(1))
-    {
+    // The first is not folded away, so it is one that has data, if any has.
+    let (mut outputs, fit) = (table.by("output"), run.table("calibrate", "fit")?);
+    let fitted = fit.by("output");
+    outputs.sort_by_key(|output, _| !fitted.contains_key(output));
+    for (number, (output, rows)) in outputs.iter().enumerate().take((MOST_PLOTS / sets.len()).max(1)) {
         let mut figures = Vec::new();
         for (count, set) in (1..).zip(&sets) {
             let ending = if count == 1 { String::new() } else { format!("-{count}") };

@@ -56,11 +56,33 @@ pub(super) fn locate(lines: &[Line], expected: &[String]) -> (usize, usize) {
     }
 }
 
+/// The position of the header. If it repeats titles such as `Low` under a row of years, that row
+/// becomes the header, and takes the titles that stand before the years.
+fn with_years_above(lines: &mut [Line], expected: &[String]) -> usize {
+    let (at, _) = locate(lines, expected);
+    let Some([above, header]) = at.checked_sub(1).map(|above| &mut lines[above..=at]) else { return at };
+    let is_year = |cell: &Cell| year_of(&cell.text()).is_some();
+    let Some(first) = above.cells.iter().position(is_year) else { return at };
+
+    let is_repeated = |title: &Cell| {
+        *title != Cell::Empty && header.cells.iter().filter(|other| *other == title).count() > 1
+    };
+    let are_years = above.cells[first..].iter().all(|cell| *cell == Cell::Empty || is_year(cell));
+    if !are_years || !header.cells.get(first).is_some_and(is_repeated) {
+        return at;
+    }
+    above.cells[..first].clone_from_slice(&header.cells[..first]);
+    at - 1
+}
+
 pub(super) fn separate(sheet: &mut Sheet, expected: &[String]) -> Result<()> {
-    let (at, _) = locate(&sheet.lines, expected);
+    let at = with_years_above(&mut sheet.lines, expected);
     let Some(header) = sheet.lines.drain(..sheet.lines.len().min(at + 1)).next_back() else {
         refuse!("{} is empty", sheet.name)
     };
+    if header.cells.contains(&Cell::Uncalculated) {
+        refuse!("{}, row {}: {}", sheet.name, header.number, super::UNCALCULATED);
+    }
     sheet.header = header.cells.iter().map(Cell::text).collect();
     let mut width = sheet.header.iter().rposition(|title| !title.is_empty()).map_or(0, |last| last + 1);
     // The last year of a header of two rows has its bounds under empty titles.

@@ -27,6 +27,8 @@ use crate::{Column, Error, Result, did_you_mean, refuse};
 pub(crate) const TIME_COLUMNS: [&str; 5] = ["time", "year", "date", "day", "week"];
 pub(crate) const MOST_BYTES: u64 = 1 << 30;
 pub(crate) const MOST_CELLS: usize = 50_000_000;
+const UNCALCULATED: &str =
+    "a formula here was never calculated; open the file in a spreadsheet program, recalculate, and save it";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Decimal {
@@ -136,6 +138,8 @@ pub struct Sheet {
     /// What was assumed or skipped, which the user should be told.
     pub notes: Vec<String>,
     lines: Vec<Line>,
+    /// The line numbers and columns of the cells that repeat the number in a merged cell.
+    merged_copies: std::collections::HashSet<(usize, usize)>,
     options: ReadOptions,
     /// Semicolons between cells hint at decimal commas, so then `1.234` is not plain either.
     semicolons: bool,
@@ -165,6 +169,7 @@ impl Sheet {
             header: Vec::new(),
             notes: Vec::new(),
             lines: Vec::new(),
+            merged_copies: Default::default(),
             options: options.clone(),
             semicolons: false,
             decimal: OnceLock::new(),
@@ -263,6 +268,10 @@ impl Sheet {
         self.lines[row].cells.get(column).unwrap_or(&Cell::Empty)
     }
 
+    pub(crate) fn is_merged_copy(&self, row: usize, column: usize) -> bool {
+        self.merged_copies.contains(&(self.lines[row].number, column))
+    }
+
     pub fn text(&self, row: usize, column: usize) -> String {
         self.cell(row, column).text()
     }
@@ -297,12 +306,10 @@ impl Sheet {
             Cell::Empty => Ok(None),
             Cell::Number(value) => Ok(Some(*value)),
             Cell::Text(text) => self.parse(text, percent).map_err(|cause| self.fault(row, column, cause)),
-            Cell::Uncalculated => Err(self.fault(
-                row,
-                column,
-                "this formula was never calculated; open the file in a spreadsheet program, recalculate, and save it",
-            )),
-            Cell::Unreadable => Err(self.fault(row, column, "the column holds neither numbers, text nor dates")),
+            Cell::Uncalculated => Err(self.fault(row, column, UNCALCULATED)),
+            Cell::Unreadable => {
+                Err(self.fault(row, column, "the column holds neither numbers, text nor dates"))
+            }
         }
     }
 

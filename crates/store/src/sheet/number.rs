@@ -8,7 +8,8 @@ const MISSING: [&str; 16] =
 const THOUSANDS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 pub(super) fn is_missing(text: &str) -> bool {
-    text == "—" || MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
+    let is_statas = matches!(text.as_bytes(), [b'.', b'a'..=b'z']);
+    is_statas || text == "—" || MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(text))
 }
 
 /// The text as Rust would write it, if it is a well-formed number under this decimal mark.

@@ -15,7 +15,15 @@ pub(super) enum Side {
 
 /// A title's words, without brackets or fillers, as they are compared.
 pub(super) fn stem(title: &str) -> String {
-    let plain = key(&title.replace(['(', ')', '[', ']', '%', ',', ':'], " "));
+    let mut spaced = String::new();
+    for letter in title.chars() {
+        // As in `ValueLow`.
+        if letter.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(letter);
+    }
+    let plain = key(&spaced.replace("Cr I", "CrI").replace(['(', ')', '[', ']', '%', ',', ':'], " "));
     plain.split('_').filter(|word| !FILLERS.contains(word)).collect::<Vec<_>>().join("_")
 }
 

@@ -86,8 +86,8 @@ impl<'a> Reader<'a> {
     pub fn add(&mut self, output: &str, when: When, cells: &Cells) -> Result<()> {
         let (sheet, selection) = (self.sheet, self.selection);
         // The first count that is chosen needs the running total before it.
-        let is_needed = self.choices.cumulative && selection.to.is_none_or(|to| when.usual <= to);
-        if !selection.takes(when.usual) && !is_needed {
+        let is_needed = self.choices.cumulative && selection.to.is_none_or(|to| when.named <= to);
+        if !selection.takes(when.named) && !is_needed {
             return Ok(());
         }
         let scale =
@@ -105,6 +105,13 @@ impl<'a> Reader<'a> {
             Ok([parse(at, &ends[0])?, parse(at, &ends[1])?])
         };
         let (row, text) = (cells.value.0, sheet.text(cells.value.0, cells.value.1));
+        if sheet.is_merged_copy(row, cells.value.1) {
+            return Err(sheet.fault(
+                row,
+                cells.value.1,
+                "this value is merged over several cells, and would count in each",
+            ));
+        }
         let range = cells.range.and_then(|at| Some((at, sheet.optional_text(at.0, Some(at.1))?)));
         let (value, bounds) = match (text.find(['(', '[']).filter(|&at| at > 0), range) {
             (Some(at), _) => (parse(cells.value, text[..at].trim())?, interval(cells.value, &text[at..])?),

@@ -77,10 +77,17 @@ impl Clock {
         Some(self.unit.filter(|_| self.is_stated)?.days() / Length::Year.days())
     }
 
-    /// The nearest date to a time, if the study has an origin.
+    /// The time of a date such as 2020-03-14.
+    #[doc(hidden)]
+    pub fn time_of(self, date: &str) -> Option<f64> {
+        self.time(parse_date(date, DateOrder::Dmy).filter(|_| date.find('-') == Some(4))?)
+    }
+
+    /// The nearest date to a time, if the study has an origin and counts days or weeks.
     #[doc(hidden)]
     pub fn date(self, time: f64) -> Option<String> {
-        let seconds = (time * self.unit?.days() + 0.5) * SECONDS_A_DAY - 1.0;
+        let seconds =
+            (time * self.unit.filter(|unit| unit.months().is_none())?.days() + 0.5) * SECONDS_A_DAY - 1.0;
         let moment = self.origin?.checked_add_signed(TimeDelta::try_seconds(seconds as i64)?)?;
         Some(moment.date().to_string())
     }

@@ -31,14 +31,21 @@ impl Reader<'_> {
         let sheet = self.sheet;
         let name = sheet.find_any(NAME_COLUMNS)?;
         if let Some(time) = TimeColumns::find(sheet, self.selection.time_column.as_deref(), &self.rows)? {
-            return match name {
+            // A table with a column of indicators may still have a column for each series.
+            let names_columns = |name: usize| {
+                let is_label =
+                    |title: &String| self.rows.iter().any(|&row| key(&sheet.text(row, name)) == key(title));
+                let is_column = |title: &String| matches!(sheet.find(title), Ok(Some(_))) && !is_label(title);
+                !self.selection.series.is_empty() && self.selection.series.values().all(is_column)
+            };
+            return match name.filter(|&name| !names_columns(name)) {
                 Some(name) => self.row_per_point(&time, name),
                 None => self.column_per_series(&time),
             };
         }
         if !self.column_per_time(name)? {
             refuse!(
-                "{} has no column `time`, `year`, `month`, `week` or `date`, and no times across its header{}",
+                "{} has no column `time`, `year`, `month`, `week` or `date`, and no times across its header{}; `time = \"name\"` can name another column",
                 sheet.name,
                 did_you_mean("time", &sheet.header)
             );

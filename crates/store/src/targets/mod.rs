@@ -40,6 +40,17 @@ const COUNTRY_COLUMNS: [&str; 8] = [
     "country/region",
     "country_region",
 ];
+/// Where Our World in Data, the Global Health Observatory and the ECDC name countries.
+const OTHER_COUNTRY_COLUMNS: [&str; 8] = [
+    "entity",
+    "location",
+    "code",
+    "iso_code",
+    "spatialdimvaluecode",
+    "countriesandterritories",
+    "countryterritorycode",
+    "geoid",
+];
 /// Rows that differ only in one of these are repeated measurements.
 const REPEAT_COLUMNS: [&str; 4] = ["replicate", "repeat", "rep", "sample"];
 
@@ -117,6 +128,8 @@ pub struct Choices {
     pub repeats: bool,
     /// The study names the column of times itself.
     pub names_time: bool,
+    /// A run that ends long before the calendar's years counts them from its origin.
+    pub run_ends: Option<f64>,
     /// Weeks and months go at their start, with no note.
     pub calendar_from_start: bool,
 }
@@ -192,7 +205,7 @@ pub fn read_with(
     }
 
     let mut reading = Reading { repeats, notes: reader.notes, ..Reading::default() };
-    for point in reader.points.into_iter().filter(|point| selection.takes(point.when.usual)) {
+    for point in reader.points.into_iter().filter(|point| selection.takes(point.when.named)) {
         let Point { output, when, row, value, lower, upper, trials, source } = point;
         let time = when.time + selection.offset;
         let Some(value) = value else {

@@ -2,7 +2,7 @@
 //!
 //! The labels are read all together, since one alone may not say whether it is a week or a month.
 
-use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
+use chrono::{Datelike, Days, NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::period::{Length, Numbered, Period, Weeks};
 use super::{Choices, Clock, Place};
@@ -38,8 +38,8 @@ pub(super) enum Label {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct When {
     pub time: f64,
-    /// The time that it has unless `place` says otherwise, by which `from` and `to` choose.
-    pub usual: f64,
+    /// The time that its label names, by which `from` and `to` choose: a period's start, or a number itself.
+    pub named: f64,
     /// The period that the value is for.
     pub stretch: Option<[f64; 2]>,
     pub is_at_start_by_default: bool,
@@ -57,7 +57,9 @@ pub(super) fn length_in(title: &str) -> Option<Length> {
 
 /// Whether a column says when a row is, and so is no series.
 pub(super) fn is_calendar(title: &str) -> bool {
-    [&WEEK_COLUMNS[..], &MONTH_COLUMNS, &YEAR_COLUMNS, &["date", "day"]].concat().contains(&&key(title)[..])
+    [&WEEK_COLUMNS[..], &MONTH_COLUMNS, &YEAR_COLUMNS, &["date", "day", "quarter"]]
+        .concat()
+        .contains(&&key(title)[..])
 }
 
 /// Puts labels on the model's clock, and says once what it assumed.
@@ -188,17 +190,23 @@ impl<'a> Timeline<'a> {
             Some(Length::Month) => ("month", 12.0..=12.0),
             _ => return Ok(()),
         };
-        let first = labels.iter().position(|label| *label == Label::Number(1.0)).unwrap_or(0);
-        match &labels[..first] {
-            earlier @ [.., Label::Number(before)]
-                if last.contains(before) && !earlier.contains(&Label::Number(2.0)) =>
-            {
-                Err((
-                    first,
-                    format!("{length} 1 follows {length} {before}, so the table needs a column `year`"),
-                ))
+        let wraps = |labels: &[Label]| {
+            let first = labels.iter().position(|label| *label == Label::Number(1.0))?;
+            let Label::Number(before) = labels[first.checked_sub(1)?] else { return None };
+            (last.contains(&before) && !labels[..first].contains(&Label::Number(2.0)))
+                .then_some((first, before))
+        };
+        let counts_on =
+            labels.iter().any(|label| matches!(label, Label::Number(number) if number > last.end()));
+        let backwards: Vec<Label> = labels.iter().rev().copied().collect();
+        let newest_first = wraps(&backwards)
+            .filter(|_| labels.len() > 2)
+            .map(|(at, before)| (labels.len() - 1 - at, before));
+        match wraps(labels).or(newest_first).filter(|_| !counts_on) {
+            Some((at, before)) => {
+                Err((at, format!("{length} 1 follows {length} {before}, so the table needs a column `year`")))
             }
-            _ => Ok(()),
+            None => Ok(()),
         }
     }
 
@@ -230,7 +238,7 @@ impl<'a> Timeline<'a> {
         let is_instant = usual == Place::Start && self.choices.place.is_none();
         When {
             time: at(self.choices.place.unwrap_or(usual)),
-            usual: at(usual),
+            named: stretch[0],
             stretch: Some(stretch).filter(|_| !is_instant),
             is_at_start_by_default: is_instant,
         }
@@ -256,7 +264,15 @@ impl<'a> Timeline<'a> {
         let length = self.choices.period.unwrap_or(length);
         let day = Period { start: moment.date(), length };
         if self.choices.period.is_some() {
-            return self.of_period(day);
+            let is_last_day = key(self.title)
+                .split('_')
+                .any(|word| ["end", "ending", "ended", "weekending"].contains(&word));
+            if length == Length::Week {
+                let which = if is_last_day { "last" } else { "first" };
+                self.note(format!("each date is taken to be the {which} day of its week"));
+            }
+            let earlier = if length == Length::Month { moment.day0() } else { 6 * u32::from(is_last_day) };
+            return self.of_period(Period { start: day.start - Days::new(earlier.into()), length });
         }
         let time = self.clock.time(moment).ok_or_else(|| Self::needs_origin(day.start))?;
         let [start, end] = self.clock.stretch(day).unwrap_or([time; 2]);
@@ -268,7 +284,10 @@ impl<'a> Timeline<'a> {
             Length::named(&key(self.title)).or(length_in(self.title).filter(|_| is_calendar(self.title)));
         let unit = self.clock.unit.filter(|_| self.clock.is_stated);
         if own == Some(Length::Year) && number >= FIRST_YEAR {
-            let is_converted = unit.is_some_and(|unit| unit != Length::Year) && number.fract() == 0.0;
+            let is_from_origin =
+                self.clock.origin.is_some() && self.choices.run_ends.is_some_and(|end| end < FIRST_YEAR);
+            let is_converted =
+                (is_from_origin || unit.is_some_and(|unit| unit != Length::Year)) && number.fract() == 0.0;
             return match NaiveDate::from_yo_opt(number as i32, 1).filter(|_| is_converted) {
                 Some(start) => self.of_period(Period { start, length: Length::Year }),
                 None => Ok(self.within([number, number + 1.0], Place::Start)),
@@ -292,6 +311,6 @@ impl<'a> Timeline<'a> {
         }
         // A number may be a moment as well as a period, so it has a stretch only if the study says so.
         let when = self.within([time - length, time], Place::End);
-        Ok(When { stretch: when.stretch.filter(|_| self.choices.place.is_some()), ..when })
+        Ok(When { named: time, stretch: when.stretch.filter(|_| self.choices.place.is_some()), ..when })
     }
 }

@@ -7,7 +7,12 @@ use crate::sheet::key;
 use crate::{Percent, Result, refuse, significant};
 
 /// A row with one of these for a label already holds the sum of others.
-const TOTALS: [&str; 7] = ["total", "totals", "all", "both", "both_sexes", "all_ages", "national"];
+fn names_a_total(label: &str) -> bool {
+    let label = key(label);
+    ["all", "both", "both_sexes", "national", "world", "global", "overall"].contains(&&label[..])
+        || label.starts_with("all_")
+        || label.split('_').any(|word| ["total", "totals", "subtotal"].contains(&word))
+}
 
 /// Such as `3, 4, 9 and 2 more`.
 fn some_times(times: &[f64]) -> String {
@@ -31,7 +36,7 @@ impl Reader<'_> {
     fn refuse_a_total_among(&self, parts: &[Point]) -> Result<()> {
         let sheet = self.sheet;
         for column in 0..sheet.header.len() {
-            let is_total = |point: &&Point| TOTALS.contains(&&key(&sheet.text(point.row, column))[..]);
+            let is_total = |point: &&Point| names_a_total(&sheet.text(point.row, column));
             if let Some(total) =
                 parts.iter().find(is_total).filter(|_| !parts.iter().all(|part| is_total(&part)))
             {
@@ -54,9 +59,15 @@ impl Reader<'_> {
             }
             let times: Vec<&[Point]> = points.chunk_by(|a, b| a.when.time == b.when.time).collect();
             let most = times.iter().map(|parts| parts.len()).max().unwrap_or(0);
+            let mut most_so_far = 0;
             for parts in &times {
+                most_so_far = most_so_far.max(parts.len());
+                // A running total that drops out has not fallen to 0.
+                let is_whole = !self.choices.cumulative || parts.len() == most_so_far;
                 self.refuse_a_total_among(parts)?;
-                let sum = |part: fn(&Point) -> Option<f64>| parts.iter().map(part).sum::<Option<f64>>();
+                let sum = |part: fn(&Point) -> Option<f64>| {
+                    parts.iter().map(part).sum::<Option<f64>>().filter(|_| is_whole)
+                };
                 let (value, lower, upper) =
                     (sum(|own| own.value), sum(|own| own.lower), sum(|own| own.upper));
                 self.points.push(Point { value, lower, upper, ..parts[0].clone() });
@@ -66,8 +77,13 @@ impl Reader<'_> {
             let short: Vec<f64> =
                 times.iter().filter(|parts| parts.len() < most).map(|parts| parts[0].when.time).collect();
             if !short.is_empty() {
+                let unless = if self.choices.cumulative {
+                    ", or make the total missing once they have begun"
+                } else {
+                    ""
+                };
                 self.warn(format!(
-                    "`{output}` has fewer rows at {}, so the absent ones count as 0",
+                    "`{output}` has fewer rows at {}, so the absent ones count as 0{unless}",
                     some_times(&short)
                 ));
             }
@@ -94,7 +110,7 @@ impl Reader<'_> {
             let (mut last, mut falls) = (None::<(f64, f64)>, Vec::new());
             for mut point in points {
                 let Some(total) = point.value else { continue };
-                let (time, is_chosen) = (point.when.time, self.selection.takes(point.when.usual));
+                let (time, is_chosen) = (point.when.time, self.selection.takes(point.when.named));
                 point.value = last.map(|(_, earlier)| total - earlier);
                 point.when.stretch = last.map(|(since, _)| [since, time]);
                 (point.lower, point.upper) = (None, None);

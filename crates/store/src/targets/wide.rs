@@ -17,6 +17,39 @@ struct Group {
     bounds: [Option<usize>; 2],
 }
 
+/// How a column of bounds says whose they are.
+enum Owner {
+    Time(Label),
+    Stem(String),
+    /// By standing next to it.
+    Neighbour,
+}
+
+/// Gives each column of bounds to its time, and returns those that have none.
+fn attach(bounds: &[(usize, Side, Owner)], groups: &mut [Group]) -> Vec<usize> {
+    let first = groups.first().map_or(0, |group| group.value);
+    let leads = |side: Side| {
+        bounds.iter().any(|own| own.0 < first && own.1 == side && matches!(own.2, Owner::Neighbour))
+    };
+    let mut strays = Vec::new();
+    for (column, side, owner) in bounds {
+        let group = match owner {
+            Owner::Time(label) => groups
+                .iter_mut()
+                .filter(|group| group.label == *label)
+                .min_by_key(|group| group.value.abs_diff(*column)),
+            Owner::Stem(of) => groups.iter_mut().find(|group| group.stem == *of),
+            Owner::Neighbour if leads(*side) => groups.iter_mut().find(|group| group.value > *column),
+            Owner::Neighbour => groups.iter_mut().rfind(|group| group.value < *column),
+        };
+        match group.map(|group| &mut group.bounds[usize::from(*side == Side::Upper)]) {
+            Some(bound @ None) => *bound = Some(*column),
+            _ => strays.push(*column),
+        }
+    }
+    strays
+}
+
 impl Reader<'_> {
     fn header_label(&self, column: usize) -> Result<Option<Label>> {
         let title = &self.sheet.header[column];
@@ -58,37 +91,27 @@ impl Reader<'_> {
             self.rows.retain(|&row| row != 0);
         }
 
-        let (mut groups, mut others) = (Vec::<Group>::new(), Vec::new());
+        let (mut groups, mut others, mut bounds) = (Vec::<Group>::new(), Vec::new(), Vec::new());
+        let mut above = None;
         for (column, (title, label)) in header.iter().zip(labels).enumerate() {
-            let below = subtitles.as_ref().and_then(|subtitles| bound_in(&subtitles[column]));
+            let below = subtitles.as_ref().map_or("", |subtitles| &subtitles[column]);
+            // A time may stand over several subtitles.
+            above = label.or(above.filter(|_| title.is_empty() && !below.is_empty()));
             // pandas numbers the second `Low` as `Low.1`.
             let plain = title
                 .rsplit_once('.')
                 .filter(|(name, _)| bound_in(name).is_some_and(|(_, of)| of.is_empty()));
-            let bound = below
-                .map(|(side, _)| (side, String::new()))
-                .or(bound_in(plain.map_or(title, |(name, _)| name)));
-            let owner = bound.and_then(|(side, of)| {
-                Some((side, groups.iter_mut().rfind(|group| of.is_empty() || group.stem == of)?))
-            });
-            match (owner, label) {
-                (Some((side, group)), _) if group.bounds[usize::from(side == Side::Upper)].is_none() => {
-                    group.bounds[usize::from(side == Side::Upper)] = Some(column);
-                }
-                (_, Some(label)) => {
+            match (above, bound_in(below), bound_in(plain.map_or(title, |(name, _)| name))) {
+                (Some(label), Some((side, _)), _) => bounds.push((column, side, Owner::Time(label))),
+                (Some(label), None, _) => {
                     groups.push(Group { label, stem: stem(title), value: column, bounds: [None; 2] })
                 }
-                _ => others.push(column),
+                (None, _, Some((side, of))) if of.is_empty() => bounds.push((column, side, Owner::Neighbour)),
+                (None, _, Some((side, of))) => bounds.push((column, side, Owner::Stem(of))),
+                (None, _, None) => others.push(column),
             }
         }
-        // A lower bound may also stand before its year.
-        others.retain(|&column| {
-            let Some((side, of)) = bound_in(&header[column]) else { return true };
-            let own = groups.iter_mut().find(|group| group.stem == of);
-            own.is_none_or(|group| {
-                *group.bounds[usize::from(side == Side::Upper)].get_or_insert(column) != column
-            })
-        });
+        others.extend(attach(&bounds, &mut groups));
 
         // UNAIDS ends some tables with a change since an earlier year, under the last year again.
         let mut kept: Vec<Group> = Vec::new();

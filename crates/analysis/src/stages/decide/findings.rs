@@ -13,8 +13,21 @@ use crate::text::{cells, columns};
 const MOST_VALUABLE: usize = 5;
 /// With fewer draws than this, the error of the draws themselves can turn the decision.
 const FEW_DRAWS: usize = 200;
-const HARMS: [&str; 9] =
-    ["daly", "death", "case", "infection", "yll", "yld", "mortality", "incidence", "lost"];
+const HARMS: [&str; 13] = [
+    "daly",
+    "death",
+    "case",
+    "infection",
+    "yll",
+    "yld",
+    "mortality",
+    "incidence",
+    "lost",
+    "died",
+    "dead",
+    "harm",
+    "burden",
+];
 const GAINS: [&str; 7] = ["avert", "avoid", "prevent", "saved", "gain", "fewer", "reduc"];
 
 pub(super) fn describe(settings: &Settings, results: &Results, findings: &mut Findings) {
@@ -96,6 +109,7 @@ fn doubts(settings: &Settings, results: &Results, findings: &mut Findings) {
             "{left_out} of {all} draws lack a cost or an effect in some scenario, and are left out of all"
         ));
     }
+    findings.record("has_parameters", !results.information.is_empty());
     let name = settings.effect.to_lowercase();
     let has_any = |words: &[&str]| words.iter().any(|word| name.contains(word));
     if settings.harm.is_none() && has_any(&HARMS) && !has_any(&GAINS) {

@@ -140,7 +140,14 @@ impl Settings {
             .filter(|&draw| costs.iter().chain(&effects).all(|own| own[draw].is_finite()))
             .collect();
         if usable.is_empty() {
-            refuse!("no draw has both `{}` and `{}` in every scenario", self.cost, self.effect);
+            let complete = |&at: &usize| {
+                (0..count).filter(|&draw| (costs[at][draw] + effects[at][draw]).is_finite()).count()
+            };
+            let poorest = (0..scenarios.len()).min_by_key(complete);
+            let detail = poorest
+                .map(|at| format!("; `{}` has both in {}", scenarios[at], complete(&at)))
+                .unwrap_or_default();
+            refuse!("no draw has both `{}` and `{}` in every scenario{detail}", self.cost, self.effect);
         }
         let pick =
             |values: &[f64], sign: f64| usable.iter().map(|&draw| sign * values[draw]).collect::<Vec<_>>();
@@ -152,7 +159,7 @@ impl Settings {
             *values = pick(values, 1.0);
             if let lacking @ 1.. = values.iter().filter(|value| !value.is_finite()).count() {
                 refuse!(
-                    "{lacking} of the draws that have costs and effects have no value of the parameter `{name}`"
+                    "{lacking} of the draws that have costs and effects have no value of the parameter `{name}`; are the draws numbered alike?"
                 );
             }
         }
@@ -174,7 +181,10 @@ impl Settings {
             _ => (name, options.evppi(&columns, thresholds)),
         };
         Ok(Results {
-            reference: scenarios.iter().position(|name| name == STATUS_QUO).unwrap_or(0),
+            reference: scenarios
+                .iter()
+                .position(|name| name.to_lowercase().replace([' ', '-'], "_") == STATUS_QUO)
+                .unwrap_or(0),
             left_out: count - usable.len(),
             choices: choose(thresholds),
             curves: choose(&grid),

@@ -47,6 +47,7 @@ pub fn decide_on_table(
         effect.clone(),
     ]);
     if let Some((sheet, copy)) = &parameters {
+        leave_out_failed(sheet, &names, &mut draws)?;
         draws.parameters = read_parameters(sheet, &names, [&cost, &effect], &mut manifest.notes)?;
         manifest.arguments.extend(["--parameters".into(), path(copy)]);
     }
@@ -109,6 +110,17 @@ fn read_draws(sheet: &Sheet, columns: [usize; 2]) -> Result<(Draws, IndexSet<Str
         Draws { scenarios: scenarios.into_iter().collect(), costs, effects, parameters: IndexMap::new() },
         names,
     ))
+}
+
+/// A table of parameters may say which draws failed, as `lhs/draws` does.
+fn leave_out_failed(sheet: &Sheet, names: &IndexSet<String>, draws: &mut Draws) -> Result<()> {
+    let (column, failed) = (sheet.column("draw")?, failed_rows(sheet)?.unwrap_or_default());
+    for row in (0..failed.len()).filter(|&row| failed[row]) {
+        if let Some(draw) = names.get_index_of(&name_of(sheet, row, column)?) {
+            draws.costs.iter_mut().for_each(|costs| costs[draw] = f64::NAN);
+        }
+    }
+    Ok(())
 }
 
 /// Each parameter's values, in the order of `names`.

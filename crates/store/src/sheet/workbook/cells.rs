@@ -10,6 +10,8 @@ use crate::sheet::{Cell, Line, MOST_CELLS};
 const MOST_COLUMNS: usize = 16_384;
 
 type Read<T> = Result<T, String>;
+/// By line number and column.
+type Copies = std::collections::HashSet<(usize, usize)>;
 
 fn said(cause: impl ToString) -> String {
     cause.to_string()
@@ -41,6 +43,7 @@ fn cell(value: &Data) -> Cell {
 struct Grid {
     rows: std::collections::BTreeMap<u32, Vec<Cell>>,
     count: usize,
+    copies: Copies,
 }
 
 impl Grid {
@@ -86,7 +89,12 @@ impl Grid {
         };
         let rows = self.rows.range(start.0..=end.0.max(start.0)).filter(|(_, cells)| is_shared(cells));
         for row in rows.map(|(row, _)| *row).collect::<Vec<_>>() {
-            (start.1..=end.1).try_for_each(|column| self.put((row, column), value.clone()))?;
+            for column in start.1..=end.1 {
+                self.put((row, column), value.clone())?;
+                if matches!(value, Cell::Number(_)) && (row, column) != start {
+                    self.copies.insert((row as usize + 1, column as usize));
+                }
+            }
         }
         Ok(())
     }
@@ -114,7 +122,8 @@ impl<'b> Workbook<'b> {
         of_cells.map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible)).collect()
     }
 
-    pub fn lines(&mut self, title: &str) -> Read<Vec<Line>> {
+    /// A sheet's lines, and the cells that repeat a merged number.
+    pub fn lines(&mut self, title: &str) -> Read<(Vec<Line>, Copies)> {
         let (mut grid, mut formulas) = (Grid::default(), Vec::new());
         if let Sheets::Xlsx(xlsx) = &mut self.sheets {
             let mut reader = xlsx.worksheet_cells_reader(title).map_err(said)?;
@@ -141,6 +150,7 @@ impl<'b> Workbook<'b> {
             _ => markup::merged_in_ods(self.bytes, title),
         };
         merged.into_iter().try_for_each(|region| grid.fill(region))?;
-        Ok(grid.rows.into_iter().map(|(row, cells)| Line { number: row as usize + 1, cells }).collect())
+        let lines = grid.rows.into_iter().map(|(row, cells)| Line { number: row as usize + 1, cells });
+        Ok((lines.collect(), grid.copies))
     }
 }

@@ -21,7 +21,7 @@ pub(super) fn read(sheet: &mut Sheet, bytes: &[u8], expected: &[String]) -> Resu
             let Some(title) = titles().find(|title| header::key(title) == header::key(wanted)) else {
                 refuse!("{name} has no sheet `{wanted}`{}", did_you_mean(wanted, titles()));
             };
-            sheet.lines = workbook.lines(title).map_err(unreadable)?;
+            (sheet.lines, sheet.merged_copies) = workbook.lines(title).map_err(unreadable)?;
             return Ok(());
         }
 
@@ -31,11 +31,12 @@ pub(super) fn read(sheet: &mut Sheet, bytes: &[u8], expected: &[String]) -> Resu
                 hidden.push(&title[..]);
                 continue;
             }
-            let lines = workbook.lines(title).map_err(unreadable)?;
+            let (lines, copies) = workbook.lines(title).map_err(unreadable)?;
             let is_table = lines.iter().filter(|line| line.filled() > 1).count() > 1;
             let score = (header::locate(&lines, expected).1, is_table);
             if score > best {
                 (best, sheet.lines, rivals) = (score, lines, vec![&title[..]]);
+                sheet.merged_copies = copies;
             } else if score == best {
                 rivals.push(title);
             }
