@@ -46,7 +46,7 @@ def as_frame(table: object) -> pd.DataFrame:
 def as_doubles(values: Any) -> NDArray[np.float64]:
     """What is masked becomes NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     return np.asarray(values, dtype=np.float64)
 
 
@@ -69,7 +69,7 @@ def to_parquet(frame: pd.DataFrame) -> bytes:
     for at in range(len(names)):
         column = frame.iloc[:, at]
         if isinstance(column.dtype, pd.SparseDtype):
-            column = column.sparse.to_dense()
+            column = pd.Series(column.to_numpy())
         if column.dtype == pd.PeriodDtype("W-SUN"):
             column = column.dt.end_time.dt.strftime("%G-W%V")
         if column.dtype == object or isinstance(column.dtype, pd.PeriodDtype):
