@@ -3,7 +3,7 @@
 use epical_model::{Check, Graph, Id, Model, Rule};
 
 use crate::Tolerance;
-use crate::lanes::{Isa, Slopes};
+use crate::lanes::{Isa, Routine};
 use crate::plan::{Bends, Equations, Event, Kind, Switches, gross_sizes, may_turn_negative};
 use crate::tape::{Assembler, Layout, Slot, Tape};
 
@@ -80,7 +80,7 @@ pub(crate) struct Leg {
     /// The slopes with their switches held, in the graph of the equations.
     pub held_slopes: Vec<Id>,
     pub layout: Layout,
-    pub slopes: Slopes,
+    pub slopes: Routine,
     pub tapes: Tapes,
     pub origin: f64,
     pub start: f64,
@@ -265,7 +265,7 @@ impl Leg {
 
         equations.graph = graph;
         Self {
-            slopes: Slopes::new(slopes, &layout, isa),
+            slopes: Routine::new(slopes, &layout, isa),
             held_slopes: formulas.slopes,
             names: entry_names(model, &equations),
             origin: schedule.origin,

@@ -9,6 +9,7 @@ type Run = (Shape, usize);
 
 /// Sums of up to this many terms have a loop of their own, with the length known at compile time.
 pub(crate) const SHORT: usize = 8;
+const WEIGHTS: usize = 3;
 
 /// Operations that are independent of one another and of one shape. In the tape's `slots`, each
 /// has its destination and then its operands.
@@ -27,6 +28,11 @@ pub(crate) enum Shape {
 }
 
 impl Shape {
+    /// Whether it only adds and multiplies, as every slope's last operation does.
+    fn is_plain_sum(self) -> bool {
+        matches!(self, Self::Dot(_) | Self::Sum(_))
+    }
+
     pub fn operands(self) -> usize {
         match self {
             Self::Dot(terms) => 2 * terms,
@@ -64,6 +70,26 @@ impl Tape {
 
     pub fn is_empty(&self) -> bool {
         self.runs.is_empty()
+    }
+
+    /// Each operation's shape, destination and operands, and weights.
+    pub fn operations(&self) -> impl Iterator<Item = (Shape, &[Slot], &[f64])> {
+        let (mut slots, mut weights) = (&self.slots[..], &self.weights[..]);
+        let shapes = self.runs.iter().flat_map(|&(shape, count)| std::iter::repeat_n(shape, count));
+        shapes.map_while(move |shape| {
+            let count = if let Shape::Weighted(terms) = shape { terms } else { 0 };
+            Some((shape, slots.split_off(..=shape.operands())?, weights.split_off(..count)?))
+        })
+    }
+
+    /// A tape of some of another's operations, with each operand moved to another slot.
+    pub fn of(operations: &[(Shape, &[Slot], &[f64])], moved: impl Fn(Slot) -> Slot) -> Self {
+        let mut tape = Self::default();
+        for &(shape, slots, weights) in operations {
+            let operands = slots[1..].iter().map(|&slot| moved(slot)).collect();
+            tape.push(&Op { level: 0, shape, to: slots[0], operands, weights: weights.to_vec() });
+        }
+        tape
     }
 
     /// The runs, the slots, the weights and the extent.
@@ -110,6 +136,11 @@ impl Layout {
 
     pub fn era(&self) -> Slot {
         self.time() + 1
+    }
+
+    /// The last slots, in which a stage of a step keeps its weights.
+    pub fn weights(&self) -> [Slot; WEIGHTS] {
+        std::array::from_fn(|at| (self.slots - WEIGHTS + at) as Slot)
     }
 
     pub fn parameter(&self, column: usize) -> Slot {
@@ -197,6 +228,7 @@ impl<'g> Assembler<'g> {
     pub fn finish(mut self) -> Layout {
         let fixed = std::mem::take(&mut self.fixed);
         self.layout.setup = self.assemble(&fixed, &[], Pass::Setup);
+        self.layout.slots += WEIGHTS;
         self.layout
     }
 
@@ -239,7 +271,8 @@ impl<'g> Assembler<'g> {
         let setup = pass == Pass::Setup;
         let belongs = |this: &Self, id: Id| this.operation(id).filter(|_| this.graph.is_fixed(id) == setup);
         let copy = |id: Id| (Shape::Sum(1), vec![id], Vec::new());
-        let last: Vec<_> = slopes.iter().map(|&id| belongs(self, id).unwrap_or_else(|| copy(id))).collect();
+        let ending = |&id: &Id| belongs(self, id).filter(|op| op.0.is_plain_sum()).unwrap_or_else(|| copy(id));
+        let last: Vec<_> = slopes.iter().map(ending).collect();
         let mut waiting: Vec<Id> = roots.iter().chain(last.iter().flat_map(|op| &op.1)).copied().collect();
         let mut found = std::collections::BTreeMap::new();
         while let Some(id) = waiting.pop() {

@@ -1,10 +1,9 @@
 //! Runs a tape on any instruction set.
 
-use bytemuck::cast_slice_mut;
-use epical_model::{Binary, Series};
+use epical_model::{Binary, Series, Unary};
 use pulp::Simd;
 
-use super::native::{self, Native};
+use super::exponential::exp;
 use super::{MOST_LANES, PerLane, per_lane, vector};
 use crate::tape::{Shape, Slot, Tape};
 
@@ -132,20 +131,15 @@ pub(super) fn execute<S: Simd, const CAREFUL: bool>(
     simd: S,
     memory: &mut [S::f64s],
     tape: &Tape,
-    native: Option<&Native>,
     series: &[Series],
 ) {
     let (runs, mut all_slots, mut weights, extent) = tape.parts();
     assert!(memory.len() >= extent);
     let mut memory = Unchecked::<S, CAREFUL>(simd, memory);
-    for (run, &(shape, count)) in runs.iter().enumerate() {
+    for &(shape, count) in runs {
         let (width, slots);
         width = shape.operands() + 1;
         (slots, all_slots) = all_slots.split_at(count * width);
-        if let Some(native) = native.filter(|_| native::covers(shape)) {
-            native.run(run, cast_slice_mut(memory.1));
-            continue;
-        }
         match shape {
             Shape::Dot(1) => memory.dots::<1>(slots),
             Shape::Dot(2) => memory.dots::<2>(slots),
@@ -174,6 +168,12 @@ pub(super) fn execute<S: Simd, const CAREFUL: bool>(
                 memory.binaries(op, slots);
             }
             Shape::Binary(op) => memory.lane_by_lane(slots, |[a, b]| op.apply(a, b)),
+            Shape::Unary(Unary::Exp) => {
+                for &[to, power] in slots.as_chunks().0 {
+                    let power = memory.get(power);
+                    memory.set(to, memory.defined(power, power, exp(simd, power)));
+                }
+            }
             Shape::Unary(op) => memory.lane_by_lane(slots, |[x]| op.apply(x)),
             Shape::Series(number) => memory.lane_by_lane(slots, |[time]| series[number].at(time)),
             Shape::Select => {

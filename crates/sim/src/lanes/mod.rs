@@ -3,9 +3,13 @@
 //! No operation mixes lanes, so a draw's numbers never depend on its neighbours.
 #![allow(unsafe_code)]
 
+mod encode;
+mod exponential;
 mod interpret;
 mod native;
+mod stages;
 mod step;
+mod writer;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use epical_model::Series;
@@ -14,7 +18,8 @@ use pulp::{Simd, WithSimd};
 use crate::tape::{Layout, Slot, Tape};
 use interpret::execute;
 use native::Native;
-pub(crate) use step::{Errors, Step, Weights, combine, copy_lanes};
+pub(crate) use stages::Weights;
+pub(crate) use step::{Errors, Step, combine, copy_lanes};
 
 pub(crate) const MOST_LANES: usize = 8;
 
@@ -126,13 +131,13 @@ pub(crate) struct Machine<'l> {
     pub isa: Isa,
 }
 
-/// The tape that fills the slopes. It runs so often that it is worth making machine code for.
-pub(crate) struct Slopes {
+/// A tape that runs so often that it is worth making machine code for.
+pub(crate) struct Routine {
     tape: Tape,
     native: Option<Native>,
 }
 
-impl Slopes {
+impl Routine {
     pub fn new(tape: Tape, layout: &Layout, isa: Isa) -> Self {
         Self { native: Native::new(&tape, layout, isa), tape }
     }
@@ -218,23 +223,22 @@ impl<'l> Machine<'l> {
         }
         let (memory, series) = (&mut self.memory, &self.layout.series[..]);
         vectorised!(self.isa, |simd: S, memory: &'a mut Block, tape: &'a Tape, series: &'a [Series]| -> () {
-            execute::<S, true>(simd, memory.vectors::<S>(), tape, None, series);
+            execute::<S, true>(simd, memory.vectors::<S>(), tape, series);
         });
     }
 
-    /// Fills the slopes. Unless it is `careful`, a factor of 0 beside an undefined one gives NaN.
+    /// Unless it is `careful`, a factor of 0 beside an undefined one gives NaN.
     #[inline]
-    pub fn run_slopes(&mut self, slopes: &Slopes, careful: bool) {
+    pub fn run_routine(&mut self, routine: &Routine, careful: bool) {
         if careful {
-            return self.run(&slopes.tape);
+            return self.run(&routine.tape);
         }
-        let (memory, series) = (&mut self.memory, &self.layout.series[..]);
-        vectorised!(self.isa, |simd: S,
-                               memory: &'a mut Block,
-                               slopes: &'a Slopes,
-                               series: &'a [Series]|
-         -> () {
-            execute::<S, false>(simd, memory.vectors::<S>(), &slopes.tape, slopes.native.as_ref(), series);
+        let (memory, layout) = (&mut self.memory, self.layout);
+        vectorised!(self.isa, |simd: S, memory: &'a mut Block, routine: &'a Routine, layout: &'a Layout| -> () {
+            match &routine.native {
+                Some(native) => native.run(simd, memory.vectors::<S>(), layout, None),
+                None => execute::<S, false>(simd, memory.vectors::<S>(), &routine.tape, &layout.series),
+            }
         });
     }
 }

@@ -5,13 +5,13 @@ use pulp::{Simd, WithSimd};
 use super::{Block, Isa, Machine, PerLane, per_lane, vector, vectorised};
 
 /// A state smaller than this is 0. Arithmetic on far smaller numbers is slow and loses digits.
-const LEAST: f64 = 1e-250;
+pub(super) const LEAST: f64 = 1e-250;
 /// A state that ends a step this many times larger than it began has started from nothing.
 const FROM_NOTHING: f64 = 1e8;
 
 /// pulp's own `abs_f64s` calls a function that is never inlined, and so loses the vector instructions.
 #[inline(always)]
-fn size_of_each<S: pulp::Simd>(simd: S, values: S::f64s) -> S::f64s {
+pub(super) fn size_of_each<S: pulp::Simd>(simd: S, values: S::f64s) -> S::f64s {
     simd.and_f64s(simd.splat_f64s(f64::from_bits(u64::MAX >> 1)), values)
 }
 
@@ -42,15 +42,6 @@ pub(crate) struct Errors {
     pub fresh_size: PerLane,
     /// The smallest compartment, or 0.
     pub lowest: PerLane,
-}
-
-/// What one stage of a method in van der Houwen's form adds, as multiples of the step's length.
-pub(crate) struct Weights {
-    /// To the next stage's state.
-    pub next: f64,
-    /// To the result.
-    pub advance: f64,
-    pub error: f64,
 }
 
 impl Step {
@@ -150,71 +141,6 @@ pub(crate) fn copy_lanes(isa: Isa, to: &mut Block, from: &Block, first: usize, r
 }
 
 impl Machine<'_> {
-    /// Adds a stage's slopes to the result and the error in one pass, and readies the next stage's
-    /// states. The first stage's slopes are the step's, and a later one's are the machine's.
-    pub fn stage(&mut self, step: &mut Step, weights: &Weights, is_first: bool) {
-        let memory = &mut self.memory;
-        vectorised!(self.isa, |simd: S,
-                               memory: &'a mut Block,
-                               step: &'a mut Step,
-                               weights: &'a Weights,
-                               is_first: bool|
-         -> () {
-            let (size, length) = (step.size, vector::<S>(&step.length));
-            let next = simd.mul_f64s(simd.splat_f64s(weights.next), length);
-            let advance = simd.mul_f64s(simd.splat_f64s(weights.advance), length);
-            let blame = simd.mul_f64s(simd.splat_f64s(weights.error), length);
-            let (input, slopes) = memory.vectors::<S>()[..2 * size].split_at_mut(size);
-            let (end, error) = (&mut step.end.vectors::<S>()[..size], &mut step.error.vectors::<S>()[..size]);
-            if is_first {
-                let (start, slopes) =
-                    (&step.start.read::<S>()[..size], &step.first_slope.read::<S>()[..size]);
-                for entry in 0..size {
-                    input[entry] = simd.mul_add_e_f64s(next, slopes[entry], start[entry]);
-                    end[entry] = simd.mul_add_e_f64s(advance, slopes[entry], start[entry]);
-                    error[entry] = simd.mul_f64s(blame, slopes[entry]);
-                }
-            } else {
-                let slopes = &slopes[..size];
-                for entry in 0..size {
-                    let (from, slope) = (end[entry], slopes[entry]);
-                    input[entry] = simd.mul_add_e_f64s(next, slope, from);
-                    end[entry] = simd.mul_add_e_f64s(advance, slope, from);
-                    error[entry] = simd.mul_add_e_f64s(blame, slope, error[entry]);
-                }
-            }
-        });
-    }
-
-    /// Puts the machine at the end of the step.
-    pub fn arrive(&mut self, step: &mut Step) {
-        self.set_times(&step.end_time);
-        let memory = &mut self.memory;
-        vectorised!(self.isa, |simd: S, memory: &'a mut Block, step: &'a mut Step| -> () {
-            for (input, end) in memory.vectors::<S>().iter_mut().zip(step.end.vectors::<S>()) {
-                let is_nothing = simd.less_than_f64s(size_of_each(simd, *end), simd.splat_f64s(LEAST));
-                *end = simd.select_f64s(is_nothing, simd.splat_f64s(0.0), *end);
-                *input = *end;
-            }
-        });
-    }
-
-    /// Makes the machine's slopes the step's last, and adds `weight` of them to its error.
-    pub fn close(&mut self, step: &mut Step, weight: f64) {
-        let memory = &self.memory;
-        vectorised!(self.isa, |simd: S, memory: &'a Block, step: &'a mut Step, weight: f64| -> () {
-            let size = step.size;
-            let blame = simd.mul_f64s(simd.splat_f64s(weight), vector::<S>(&step.length));
-            let slopes = &memory.read::<S>()[size..2 * size];
-            let (last, error) =
-                (&mut step.last_slope.vectors::<S>()[..size], &mut step.error.vectors::<S>()[..size]);
-            for entry in 0..size {
-                last[entry] = slopes[entry];
-                error[entry] = simd.mul_add_e_f64s(blame, slopes[entry], error[entry]);
-            }
-        });
-    }
-
     /// Puts each lane at a share of the way through the step, on Hermite's cubic.
     pub fn interpolate(&mut self, step: &Step, shares: &PerLane) {
         self.set_times(&std::array::from_fn(|lane| step.time_at(lane, shares[lane])));

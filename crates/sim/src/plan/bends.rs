@@ -6,7 +6,7 @@
 //! step, from those straight parts at its two ends, and the step is refused if a bound is too wide.
 
 use epical_model::{Binary, Id, Node, Unary};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::switches::Switches;
 
@@ -29,6 +29,8 @@ struct Operation {
     operands: Vec<usize>,
     /// Whether its divisor or base can itself turn back.
     of_curve: bool,
+    /// Whether a later operation needs its bounds.
+    is_operand: bool,
 }
 
 #[derive(Default)]
@@ -80,7 +82,7 @@ impl Operation {
             Node::Select(_) => (operand(1), 0.0),
             Node::Unary(Unary::Exp, _) => {
                 let x = x.map(|end| end.clamp(-SATURATED, SATURATED));
-                (x.map(f64::exp), width(x) / WIDEST_LOG)
+                (if self.is_operand { x.map(f64::exp) } else { x }, width(x) / WIDEST_LOG)
             }
             Node::Unary(Unary::Tanh, _) => {
                 let x = x.map(|end| end.clamp(-SATURATED / 2.0, SATURATED / 2.0));
@@ -155,6 +157,7 @@ impl Bends {
         leaves.dedup();
 
         let places: FxHashMap<Id, usize> = leaves.iter().chain(&inner).copied().zip(0..).collect();
+        let operands: FxHashSet<&Id> = inner.iter().flat_map(|&id| graph.node(id).operands()).collect();
         let mut operations = Vec::new();
         for &id in &inner {
             let node = graph.node(id).clone();
@@ -168,6 +171,7 @@ impl Bends {
                 operands: node.operands().iter().map(|id| places[id]).collect(),
                 node,
                 of_curve,
+                is_operand: operands.contains(&id),
             });
         }
         Self { leaves, operations }

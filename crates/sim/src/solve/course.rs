@@ -173,6 +173,7 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
                 let kept = self.locate(accepted, &mut lowest);
                 self.refuse_negatives(&mut accepted, &kept, &lowest);
                 self.keep(accepted, &kept, &lowest);
+                self.carry_slopes(accepted, active);
             }
             self.review(active, accepted);
         }
@@ -396,7 +397,16 @@ impl<'a, 'l, 'r> Course<'a, 'l, 'r> {
         }
         let isa = field.machine.isa;
         copy_lanes(isa, &mut step.start, &field.machine.memory, 0, step.size, &accepted);
-        copy_lanes(isa, &mut step.first_slope, &step.last_slope, 0, step.size, &accepted);
+    }
+
+    /// Makes the last slopes of the accepted lanes their first. Those of an idle lane do not matter.
+    fn carry_slopes(&mut self, accepted: Lanes, active: Lanes) {
+        let (isa, step) = (self.field.machine.isa, &mut self.step);
+        if accepted == active {
+            std::mem::swap(&mut step.first_slope, &mut step.last_slope);
+        } else {
+            copy_lanes(isa, &mut step.first_slope, &step.last_slope, 0, step.size, &accepted);
+        }
     }
 
     /// Hands the stiff lanes to the implicit method, and fails those that can go no further.

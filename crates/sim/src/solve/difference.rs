@@ -60,10 +60,10 @@ pub(super) fn solve(leg: &Leg, step: f64, machine: &mut Machine, group: &mut Gro
         machine.set_clock(time, time);
         events.happen(leg, machine, &all, &[horizon; MOST_LANES], group);
 
-        machine.run_slopes(&leg.slopes, false);
+        machine.run_routine(&leg.slopes, false);
         let totals = machine.slope_total();
         if lanes.clone().any(|lane| totals[lane].is_nan() && group.alive(lane)) {
-            machine.run_slopes(&leg.slopes, true);
+            machine.run_routine(&leg.slopes, true);
         }
         let mut broken = Vec::new();
         if !midway.is_empty() {

@@ -63,7 +63,7 @@ impl<'a, 'l> Field<'a, 'l> {
     /// Fills the slopes, at the machine's states and times.
     #[inline]
     pub fn evaluate(&mut self) {
-        if self.slides() { self.slide() } else { self.machine.run_slopes(&self.leg.slopes, self.careful) }
+        if self.slides() { self.slide() } else { self.machine.run_routine(&self.leg.slopes, self.careful) }
     }
 
     /// The same, for where an undefined slope would not be noticed and tried again.
@@ -115,7 +115,7 @@ impl<'a, 'l> Field<'a, 'l> {
         let mut slots: Vec<Slot> = (0..size).map(|entry| leg.layout.slope(entry)).collect();
         slots.extend(leg.guards.iter().map(|guard| guard.rate));
         let snapshots = self.on_each_side(&slots, |machine| {
-            machine.run_slopes(&leg.slopes, true);
+            machine.run_routine(&leg.slopes, true);
             machine.run(&leg.tapes.rates);
         });
 
@@ -146,7 +146,7 @@ impl<'a, 'l> Field<'a, 'l> {
     pub fn jumps(&mut self) -> Vec<Block> {
         let (leg, lanes) = (self.leg, self.sliders.len());
         let slots: Vec<Slot> = (0..leg.layout.size).map(|entry| leg.layout.slope(entry)).collect();
-        let snapshots = self.on_each_side(&slots, |machine| machine.run_slopes(&leg.slopes, true));
+        let snapshots = self.on_each_side(&slots, |machine| machine.run_routine(&leg.slopes, true));
         let jump = |upper: &Snapshot| {
             let mut jump = Block::new(slots.len(), lanes);
             for (entry, (upper, lower)) in upper.iter().zip(&snapshots[0]).enumerate() {

@@ -8,7 +8,7 @@
 //! which the next step needs anyway, and is 0 for no rate of decay or growth. The tests below check
 //! order and stability.
 
-use super::{Method, set_stage_time};
+use super::Method;
 use crate::lanes::{Step, Weights};
 use crate::solve::field::Field;
 
@@ -55,24 +55,25 @@ const TIMES: [f64; STAGES] = [
     0.8937419380124703,
 ];
 
+const fn weights(stage: usize) -> Weights {
+    let further = if stage < NEXT.len() { NEXT[stage] - ADVANCE[stage] } else { 0.0 };
+    Weights { time: TIMES[stage], advance: ADVANCE[stage], further, error: ERROR[stage] }
+}
+
+const WEIGHTS: [Weights; STAGES] = [weights(0), weights(1), weights(2), weights(3), weights(4), weights(5), weights(6)];
+
 pub(in crate::solve) struct Pair;
 
 impl Method for Pair {
     fn attempt(&mut self, field: &mut Field, step: &mut Step) {
-        for stage in 0..STAGES {
-            if stage > 0 {
-                set_stage_time(field.machine, step, TIMES[stage]);
-                field.evaluate();
-            }
-            let next = NEXT.get(stage).copied().unwrap_or(0.0);
-            field.machine.stage(
-                step,
-                &Weights { next, advance: ADVANCE[stage], error: ERROR[stage] },
-                stage == 0,
-            );
+        let is_plain = !field.careful && !field.slides();
+        if is_plain && field.machine.whole_step(&field.leg.slopes, step, &WEIGHTS, LAST_ERROR) {
+            return;
         }
-        field.machine.arrive(step);
-        field.evaluate();
+        for stage in 0..STAGES {
+            field.machine.stage(step, &WEIGHTS, stage);
+            field.evaluate();
+        }
         field.machine.close(step, LAST_ERROR);
     }
 }
