@@ -64,14 +64,20 @@ methods <- list(
   list("Adams (vode), tolerance", multistep(vode, mf = 10), tolerances),
   list("rk4, fixed steps a year:", fixed_steps, seq(4, 40, by = 2))
 )
-for (method in methods) {
-  for (setting in method[[3]]) {
-    solve <- method[[2]](setting)
-    error <- tryCatch(largest_error(solve), warning = function(w) Inf, error = function(e) Inf)
-    if (is.finite(error)) {
-      seconds <- min(replicate(3, system.time(for (draw in seq_len(count)) one_draw(draw, solve))[["elapsed"]]))
-      cat(sprintf("deSolve, %s %.2g\t%f\t%g\n", method[[1]], setting, 1000 * seconds / count, error))
-      break
+# Once the settings are known, each round times only those.
+if (!file.exists("settings.rds")) {
+  loosest <- function(method) {
+    agrees <- function(setting) {
+      tryCatch(is.finite(largest_error(method[[2]](setting))), warning = function(w) FALSE, error = function(e) FALSE)
     }
+    Find(agrees, method[[3]])
   }
+  saveRDS(lapply(methods, loosest), "settings.rds")
+}
+settings <- readRDS("settings.rds")
+for (at in which(lengths(settings) > 0)) {
+  solve <- methods[[at]][[2]](settings[[at]])
+  seconds <- system.time(for (draw in seq_len(count)) one_draw(draw, solve))[["elapsed"]]
+  cat(sprintf("deSolve, %s %.2g\t%f\t%g\n", methods[[at]][[1]], settings[[at]], 1000 * seconds / count,
+              largest_error(solve)))
 }

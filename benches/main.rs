@@ -1,9 +1,11 @@
-//! Every figure in docs/performance.md: `cargo bench`, or `cargo bench -- peers` for one part.
+//! The figures of docs/performance.md, but for those of `answer/`: `cargo bench`, or `cargo bench -- peers` for one part.
 
 mod peers;
 mod pipeline;
+mod rounds;
 mod rural;
 mod shapes;
+mod stiffness;
 
 use std::error::Error;
 use std::process::Command;
@@ -39,8 +41,10 @@ fn script(name: &str) -> String {
 fn main() -> Outcome {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn() -> Outcome;
-    let parts: [(&str, Part); 4] = [
+    let parts: [(&str, Part); 6] = [
         ("peers", peers::run),
+        ("stiffness", stiffness::run),
+        ("instant", pipeline::instant),
         ("pipeline", pipeline::run),
         ("statistics", pipeline::statistics),
         ("shapes", shapes::run),

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use epical_sim::{Engine, Isa};
 
+use crate::rounds::{ROUNDS, Rounds};
 use crate::rural::Rural;
 use crate::{Outcome, fastest, script, stdout};
 
@@ -29,7 +30,7 @@ fn epical(folder: &Path, words: &str) -> Outcome<(f64, f64)> {
         match child.try_wait()? {
             Some(status) if status.success() => return Ok((began.elapsed().as_secs_f64(), peak)),
             Some(status) => return Err(format!("epical {words}: {status}").into()),
-            None => std::thread::sleep(Duration::from_millis(10)),
+            None => std::thread::sleep(Duration::from_millis(2)),
         }
     }
 }
@@ -43,6 +44,27 @@ fn show(folder: &Path, runs: usize, words: &str) -> Outcome<f64> {
         words.split(" --outputs").next().unwrap_or(words)
     );
     Ok(seconds)
+}
+
+/// The commands that should leave no time to look away.
+pub fn instant() -> Outcome {
+    let jobs: [&[&str]; 5] = [
+        &["check boarding-school"],
+        &["check rural-tbhiv"],
+        &["simulate boarding-school"],
+        &["simulate rural-tbhiv"],
+        &["init mine", "run mine"],
+    ];
+    for commands in jobs {
+        let mut seconds = Rounds::default();
+        for _ in 0..ROUNDS {
+            let folder = tempfile::tempdir()?;
+            let each = commands.iter().map(|words| Ok(epical(folder.path(), words)?.0));
+            seconds.0.push(each.sum::<Outcome<f64>>()?);
+        }
+        println!("{seconds:>28} s  epical {}", commands.join(", then "));
+    }
+    Ok(())
 }
 
 pub fn run() -> Outcome {
@@ -90,6 +112,8 @@ pub fn statistics() -> Outcome {
     }
     std::fs::write(folder.join("table.csv"), table.to_csv()?)?;
     let ours = show(folder, 3, "prcc table.csv --outputs y --out table")?;
+    std::fs::write(folder.join("table.parquet"), table.to_parquet("table.parquet")?)?;
+    show(folder, 3, "prcc table.parquet --outputs y --out parquet")?;
     stdout(
         Command::new(env!("CARGO_BIN_EXE_epical"))
             .args(["export", "table", "--to", "csv"])

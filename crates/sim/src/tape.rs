@@ -271,7 +271,8 @@ impl<'g> Assembler<'g> {
         let setup = pass == Pass::Setup;
         let belongs = |this: &Self, id: Id| this.operation(id).filter(|_| this.graph.is_fixed(id) == setup);
         let copy = |id: Id| (Shape::Sum(1), vec![id], Vec::new());
-        let ending = |&id: &Id| belongs(self, id).filter(|op| op.0.is_plain_sum()).unwrap_or_else(|| copy(id));
+        let ending =
+            |&id: &Id| belongs(self, id).filter(|op| op.0.is_plain_sum()).unwrap_or_else(|| copy(id));
         let last: Vec<_> = slopes.iter().map(ending).collect();
         let mut waiting: Vec<Id> = roots.iter().chain(last.iter().flat_map(|op| &op.1)).copied().collect();
         let mut found = std::collections::BTreeMap::new();

@@ -4,9 +4,9 @@
 //! Parameters of the noise alone need no simulation, so they are set to their best after each step.
 
 use nalgebra::{DMatrix, DVector};
-use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Observations;
+use crate::prior::Chart;
 use crate::search::damped_step;
 use crate::{Family, Halt, Prior, Simulator, simulate_all};
 
@@ -15,8 +15,8 @@ const PROBE: f64 = 1e-4;
 /// A descent ends after `IDLE` rounds in a row that each gain less than this.
 const SMALL_GAIN: f64 = 1e-3;
 const IDLE: usize = 3;
-/// Among normal scores, the unit cube runs from minus this to this.
-const REACH: f64 = 6.0;
+/// Half of a bell with an sd of 1 has about the shape of an exponential of rate 1 / this.
+const AGAINST_BOUND: f64 = 0.75;
 const GOLDEN: f64 = 0.618_033_988_749_895;
 
 /// The loss as a function of a point in the unit cube.
@@ -31,8 +31,11 @@ pub struct Landscape<'a> {
     pub is_noise: &'a [bool],
     /// A parameter that stays where it starts.
     pub held: Option<usize>,
-    /// Whether coordinates are normal scores instead, and the priors count in the loss.
-    pub is_posterior: bool,
+    /// With this, coordinates run along the charts of the priors instead, and the loss has a standard
+    /// normal prior about these places.
+    pub pull: Option<&'a [f64]>,
+    /// The power to which the likelihood is raised.
+    pub temperature: f64,
 }
 
 /// How far a descent has come.
@@ -50,10 +53,6 @@ impl Found {
     pub fn has_settled(&self) -> bool {
         self.idle >= IDLE
     }
-}
-
-pub(super) fn score_of(coordinate: f64) -> f64 {
-    REACH * (2.0 * coordinate - 1.0)
 }
 
 /// Where in `[low, high]` a function with one valley is least.
@@ -75,9 +74,24 @@ fn valley(mut low: f64, mut high: f64, mut loss: impl FnMut(f64) -> f64) -> f64 
 
 impl Landscape<'_> {
     fn value(&self, axis: usize, coordinate: f64) -> f64 {
-        let quantile =
-            if self.is_posterior { Normal::standard().cdf(score_of(coordinate)) } else { coordinate };
-        self.priors[axis].quantile(quantile)
+        let prior = &self.priors[axis];
+        match self.pull {
+            Some(_) => prior.quantile(Chart::of_one(prior).quantile(self.place(axis, coordinate))),
+            None => prior.quantile(coordinate),
+        }
+    }
+
+    /// The length of the unit cube along a chart.
+    fn span(&self, axis: usize) -> f64 {
+        2.0 * Chart::of_one(&self.priors[axis]).reach()
+    }
+
+    pub(super) fn place(&self, axis: usize, coordinate: f64) -> f64 {
+        self.span(axis) * (coordinate - 0.5)
+    }
+
+    pub(super) fn coordinate(&self, axis: usize, place: f64) -> f64 {
+        (0.5 + place / self.span(axis)).clamp(0.0, 1.0)
     }
 
     fn row(&self, point: &[f64]) -> Vec<f64> {
@@ -98,8 +112,9 @@ impl Landscape<'_> {
     }
 
     fn loss(&self, point: &[f64], row: &[f64], outputs: &[f64]) -> f64 {
-        let prior: f64 = point.iter().filter(|_| self.is_posterior).map(|&at| score_of(at).powi(2)).sum();
-        self.observations.loss(row, outputs) + prior
+        let centre = self.pull.unwrap_or_default().iter().enumerate();
+        let prior: f64 = centre.map(|(axis, centre)| (self.place(axis, point[axis]) - centre).powi(2)).sum();
+        self.temperature * self.observations.loss(row, outputs) + prior
     }
 
     /// `None` for a point at which the model fails.
@@ -107,6 +122,18 @@ impl Landscape<'_> {
         let responses = simulate_all(self.simulator, rows)?.into_iter();
         let finite = |values: &Vec<f64>| values.iter().all(|value| value.is_finite());
         Ok(responses.map(|response| response.ok().map(|reply| reply.values).filter(finite)).collect())
+    }
+
+    /// The log density of the posterior, but for the evidence, at some places on the charts.
+    pub(super) fn log_posteriors(&self, places: &[Vec<f64>]) -> Result<Vec<f64>, Halt> {
+        let charts = Chart::of(self.priors);
+        let rows: Vec<_> = places.iter().map(|places| Chart::values(&charts, self.priors, places)).collect();
+        let mut logs = Vec::new();
+        for ((outputs, row), places) in self.outputs(&rows)?.into_iter().zip(&rows).zip(places) {
+            let loss = outputs.map_or(f64::INFINITY, |outputs| self.observations.loss(row, &outputs));
+            logs.push(Chart::log_density(&charts, places) - 0.5 * self.temperature * loss);
+        }
+        Ok(logs)
     }
 
     /// Leaves out the points at which the model fails or the data are impossible.
@@ -163,7 +190,7 @@ impl Landscape<'_> {
     fn probes(&self, found: &Found, axis: usize) -> [f64; 2] {
         let prior = &self.priors[axis];
         let mut length = PROBE;
-        if prior.family == Family::Uniform && !self.is_posterior {
+        if prior.family == Family::Uniform && self.pull.is_none() {
             // A value far smaller than its range would be swamped.
             length = length.min(0.01 * found.row[axis].abs() / (prior.max - prior.min)).max(1e-3 * PROBE);
         }
@@ -174,11 +201,11 @@ impl Landscape<'_> {
     fn slopes(&self, found: &Found, axes: &[usize]) -> Result<(DMatrix<f64>, DVector<f64>), Halt> {
         let mut rows = Vec::new();
         for &axis in axes {
-            for coordinate in self.probes(found, axis) {
+            for coordinate in self.probes(found, axis).into_iter().filter(|&at| at != found.point[axis]) {
                 rows.push_mut(found.row.clone())[axis] = self.value(axis, coordinate);
             }
         }
-        let outputs = self.outputs(&rows)?;
+        let mut outputs = self.outputs(&rows)?.into_iter();
         let misses = self.observations.standardised(&found.row, &found.outputs);
 
         let mut jacobian = DMatrix::zeros(misses.len(), axes.len());
@@ -186,7 +213,9 @@ impl Landscape<'_> {
         for (column, &axis) in axes.iter().enumerate() {
             // Beside a failure the difference is one-sided.
             let probes = self.probes(found, axis);
-            let [low, high] = [0, 1].map(|side| match &outputs[2 * column + side] {
+            let probed =
+                probes.map(|at| if at == found.point[axis] { None } else { outputs.next().flatten() });
+            let [low, high] = [0, 1].map(|side| match &probed[side] {
                 Some(outputs) => (probes[side], outputs),
                 None => (found.point[axis], &found.outputs),
             });
@@ -199,9 +228,11 @@ impl Landscape<'_> {
             direct[column] = if change.is_finite() { 0.5 * change / (probes[1] - probes[0]) } else { 0.0 };
         }
         let residuals = DVector::from_iterator(misses.len(), misses.iter().map(|(_, [miss, _])| *miss));
-        let prior = if self.is_posterior { (2.0 * REACH).powi(2) } else { 0.0 };
-        let curvature = jacobian.tr_mul(&jacobian) + DMatrix::identity(axes.len(), axes.len()) * prior;
-        Ok((curvature, jacobian.tr_mul(&residuals) + direct))
+        let mut curvature = self.temperature * jacobian.tr_mul(&jacobian);
+        for (column, &axis) in axes.iter().enumerate().filter(|_| self.pull.is_some()) {
+            curvature[(column, column)] += self.span(axis).powi(2);
+        }
+        Ok((curvature, self.temperature * jacobian.tr_mul(&residuals) + direct))
     }
 
     /// Goes on for at most this many rounds.
@@ -237,20 +268,25 @@ impl Landscape<'_> {
         Ok(found)
     }
 
-    /// The inverse covariance, among normal scores, of the normal that fits the posterior here.
+    /// The inverse covariance, on the charts, of the normal that fits the posterior here.
     pub(super) fn precision(&self, found: &Found) -> Result<DMatrix<f64>, Halt> {
-        let (axes, per_score) = (self.axes(false), (2.0 * REACH).powi(-2));
-        let curvature = self.slopes(found, &axes)?.0;
+        let axes = self.axes(false);
+        let (curvature, slope) = self.slopes(found, &axes)?;
         let mut precision = DMatrix::identity(self.priors.len(), self.priors.len());
         for (line, &first) in axes.iter().enumerate() {
             for (column, &second) in axes.iter().enumerate() {
-                precision[(first, second)] = per_score * curvature[(line, column)];
+                precision[(first, second)] =
+                    curvature[(line, column)] / (self.span(first) * self.span(second));
+            }
+            // Against a bound the posterior falls away at the rate of its slope, whatever its curvature.
+            if [0.0, 1.0].contains(&found.point[first]) {
+                precision[(first, first)] += (AGAINST_BOUND * slope[line] / self.span(first)).powi(2);
             }
         }
         for axis in self.axes(true) {
             let [low, high] =
                 [-PROBE, PROBE].map(|shift| self.loss_along(found, axis, found.point[axis] + shift));
-            let curvature = 0.5 * per_score * (low + high - 2.0 * found.loss) / (PROBE * PROBE);
+            let curvature = 0.5 * (low + high - 2.0 * found.loss) / (PROBE * self.span(axis)).powi(2);
             precision[(axis, axis)] = if curvature.is_finite() { curvature.max(1.0) } else { 1.0 };
         }
         Ok(precision)

@@ -11,8 +11,9 @@ const TRIAL_ROUNDS: usize = 15;
 const FULL_ROUNDS: usize = 150;
 /// Losses this close are the same optimum: half a unit of log likelihood.
 const SAME_LOSS: f64 = 1.0;
-/// Breeding ends after this many generations in a row find nothing better.
-const BARREN: usize = 3;
+/// Breeding ends after this many generations in a row find nothing better: fewer where a third of all
+/// the descents agree.
+const BARREN: [usize; 2] = [4, 2];
 const PARENTS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
@@ -48,8 +49,12 @@ impl Optima {
             let stream = stream.branch(generation as u64);
             let children = (0..effort.brood).map(|child| optima.breed(stream, child)).collect();
             optima.add(landscape, landscape.starts_at(children)?)?;
+            // Children can all fall back to their parents' optimum, and would beat any stranger early on.
+            let size = landscape.priors.len();
+            let strangers = (0..effort.brood / 2).map(|number| stream.uniforms(effort.brood + number, size));
+            optima.add(landscape, landscape.starts_at(strangers.collect())?)?;
             barren = if optima.ends[0].loss > before - SAME_LOSS { barren + 1 } else { 0 };
-            if barren == BARREN {
+            if barren >= BARREN[usize::from(3 * optima.agreeing() > optima.starts)] {
                 break;
             }
         }

@@ -2,10 +2,13 @@
 //!
 //! statrs's own inverses fail at small shapes, so its CDFs are inverted here. The search is in
 //! s = log x (Gamma) or logit x (Beta), on the logarithm of the nearer tail. That is concave and
-//! nearly straight however small the shape, so Halley's method needs two or three steps.
+//! nearly straight however small the shape, so Halley's method needs two or three steps. Between
+//! knots, a series through a few such answers gives all the others.
 
 use statrs::function::beta::{checked_beta_reg, ln_beta};
 use statrs::function::gamma::{checked_gamma_lr, checked_gamma_ur, ln_gamma};
+
+use super::interpolate::Pieces;
 
 /// Past this shape, statrs's series are slow or stop short, and the density is integrated instead.
 const LARGE_SHAPE: f64 = 5_000.0;
@@ -60,6 +63,7 @@ pub(super) struct Inverse {
     tails: [[f64; 2]; 2],
     /// s at evenly spaced quantiles, from one end to the other.
     knots: Vec<f64>,
+    pieces: Pieces,
     tolerance: f64,
 }
 
@@ -82,8 +86,8 @@ impl Inverse {
         };
         let ends = bulk.unwrap_or([min, max].map(|x| shape.search_scale(x)));
         let tolerance = 1e-5 / smaller.sqrt().max(1.0);
-        let mut inverse =
-            Self { shape, normaliser, bulk, tails: [[0.0; 2]; 2], knots: Vec::new(), tolerance };
+        let (knots, pieces) = (Vec::new(), Pieces::new(KNOTS));
+        let mut inverse = Self { shape, normaliser, bulk, tails: [[0.0; 2]; 2], knots, pieces, tolerance };
         inverse.tails = ends.map(|s| [false, true].map(|upper| inverse.tail(s, upper)));
         // Weight beyond what a double can hold still counts, and lands on the end itself.
         if bulk.is_none() && min == 0.0 {
@@ -160,7 +164,8 @@ impl Inverse {
         s
     }
 
-    pub fn quantile(&self, u: f64) -> f64 {
+    /// s at a quantile, searched for between the knots on either side.
+    fn search(&self, u: f64) -> f64 {
         let place = u * KNOTS as f64;
         let knot = (place as usize).min(KNOTS - 1);
         let [low, high] = [self.knots[knot], self.knots[knot + 1]];
@@ -170,7 +175,11 @@ impl Inverse {
             _ if high == FARTHEST => low,
             _ => low + (place - knot as f64) * (high - low),
         };
-        match self.solve(u, [low, high], start) {
+        self.solve(u, [low, high], start)
+    }
+
+    pub fn quantile(&self, u: f64) -> f64 {
+        match self.pieces.at(u, |u| self.search(u)) {
             // Out here the search has only run into its own edge, and its last digits mean nothing.
             s if s < 1.0 - FARTHEST => 0.0,
             s => self.shape.value_at(s),

@@ -1,10 +1,13 @@
 //! Distributions cut to a range. A draw is a quantile put through the inverse of the cut CDF, so
 //! none is ever rejected and a Latin hypercube keeps its strata.
 
+mod chart;
+mod interpolate;
 mod invert;
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
+pub(crate) use chart::Chart;
 use invert::{Inverse, Shape};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

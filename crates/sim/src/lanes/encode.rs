@@ -41,7 +41,12 @@ impl Code {
             not(register, 3) << 7 | not(last, 4) << 6 | not(last, 3) << 5 | (1 + u8::from(second_table));
         let second = (!source as u8 & 15) << 3 | 0b101;
         if self.lanes == 8 {
-            self.bytes.extend([0x62, first | not(register, 4) << 4, 0x80 | second, 0x40 | not(source, 4) << 3]);
+            self.bytes.extend([
+                0x62,
+                first | not(register, 4) << 4,
+                0x80 | second,
+                0x40 | not(source, 4) << 3,
+            ]);
         } else if !second_table && last < 8 {
             self.bytes.extend([0xc5, not(register, 3) << 7 | second]);
         } else {

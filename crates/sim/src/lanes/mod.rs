@@ -5,6 +5,7 @@
 
 mod encode;
 mod exponential;
+mod implicit;
 mod interpret;
 mod native;
 mod stages;
@@ -16,6 +17,7 @@ use epical_model::Series;
 use pulp::{Simd, WithSimd};
 
 use crate::tape::{Layout, Slot, Tape};
+pub(crate) use implicit::{Elimination, Stages, add_finite, eliminate};
 use interpret::execute;
 use native::Native;
 pub(crate) use stages::Weights;
@@ -234,39 +236,17 @@ impl<'l> Machine<'l> {
             return self.run(&routine.tape);
         }
         let (memory, layout) = (&mut self.memory, self.layout);
-        vectorised!(self.isa, |simd: S, memory: &'a mut Block, routine: &'a Routine, layout: &'a Layout| -> () {
+        vectorised!(self.isa, |simd: S,
+                               memory: &'a mut Block,
+                               routine: &'a Routine,
+                               layout: &'a Layout|
+         -> () {
             match &routine.native {
                 Some(native) => native.run(simd, memory.vectors::<S>(), layout, None),
                 None => execute::<S, false>(simd, memory.vectors::<S>(), &routine.tape, &layout.series),
             }
         });
     }
-}
-
-/// One step of Gaussian elimination on the rows of a [`Block`].
-#[derive(Clone, Copy)]
-pub(crate) enum Elimination {
-    /// Divides the first row by the second.
-    Divide(u32, u32),
-    /// Takes the product of the second and third rows from the first.
-    Subtract(u32, u32, u32),
-}
-
-pub(crate) fn eliminate(isa: Isa, block: &mut Block, steps: &[Elimination]) {
-    vectorised!(isa, |simd: S, block: &'a mut Block, steps: &'a [Elimination]| -> () {
-        let rows = block.vectors::<S>();
-        for step in steps {
-            match *step {
-                Elimination::Divide(to, by) => {
-                    rows[to as usize] = simd.div_f64s(rows[to as usize], rows[by as usize])
-                }
-                Elimination::Subtract(to, a, b) => {
-                    rows[to as usize] =
-                        simd.sub_f64s(rows[to as usize], simd.mul_f64s(rows[a as usize], rows[b as usize]));
-                }
-            }
-        }
-    });
 }
 
 #[inline(always)]

@@ -47,7 +47,8 @@ impl Native {
     pub fn new(tape: &Tape, layout: &Layout, isa: super::Isa) -> Option<Self> {
         let (lanes, size) = (isa.lanes(), layout.size as Slot);
         let reach = layout.slots * lanes;
-        let is_too_long = tape.parts().1.len() > MOST_OPERANDS || reach * size_of::<f64>() > i32::MAX as usize;
+        let is_too_long =
+            tape.parts().1.len() > MOST_OPERANDS || reach * size_of::<f64>() > i32::MAX as usize;
         if !cfg!(target_arch = "x86_64") || lanes < 4 || tape.is_empty() || is_too_long {
             return None;
         }
@@ -60,7 +61,8 @@ impl Native {
             let plain = writer.function(coded, false);
             let has_slopes = coded.iter().any(|own| (size..2 * size).contains(&own.1[0]));
             pieces.push(Piece {
-                interpreted: [0, size].map(|shift| Tape::of(interpreted, |slot| if slot < size { slot + shift } else { slot })),
+                interpreted: [0, size]
+                    .map(|shift| Tape::of(interpreted, |slot| if slot < size { slot + shift } else { slot })),
                 entries: [plain, if has_slopes { writer.function(coded, true) } else { plain }],
             });
         }
@@ -77,7 +79,13 @@ impl Native {
 
     /// Runs the tape. With a stage, its slopes go there and not to their slots.
     #[inline(always)]
-    pub(super) fn run<S: Simd>(&self, simd: S, memory: &mut [S::f64s], layout: &Layout, mut stage: Option<Stage>) {
+    pub(super) fn run<S: Simd>(
+        &self,
+        simd: S,
+        memory: &mut [S::f64s],
+        layout: &Layout,
+        mut stage: Option<Stage>,
+    ) {
         let is_swapped = stage.as_ref().is_some_and(|stage| stage.is_swapped);
         for piece in &self.pieces {
             let interpreted = &piece.interpreted[usize::from(is_swapped)];

@@ -76,7 +76,13 @@ impl Machine<'_> {
     /// there is one. The first stage's slopes are the step's, and a later one's are the machine's.
     pub fn stage(&mut self, step: &mut Step, stages: &[Weights], number: usize) {
         let (memory, layout) = (&mut self.memory, self.layout);
-        vectorised!(self.isa, |simd: S, memory: &'a mut Block, layout: &'a Layout, step: &'a mut Step, stages: &'a [Weights], number: usize| -> () {
+        vectorised!(self.isa, |simd: S,
+                               memory: &'a mut Block,
+                               layout: &'a Layout,
+                               step: &'a mut Step,
+                               stages: &'a [Weights],
+                               number: usize|
+         -> () {
             let memory = memory.vectors::<S>();
             if number == 0 {
                 first_stage(simd, memory, step, &stages[0]);
@@ -92,10 +98,23 @@ impl Machine<'_> {
 
     /// Does every `stage` with its slopes, and then `close`, to the same numbers. Returns false if
     /// there is no machine code to do it with.
-    pub fn whole_step(&mut self, slopes: &Routine, step: &mut Step, stages: &[Weights], last_error: f64) -> bool {
+    pub fn whole_step(
+        &mut self,
+        slopes: &Routine,
+        step: &mut Step,
+        stages: &[Weights],
+        last_error: f64,
+    ) -> bool {
         let (memory, layout) = (&mut self.memory, self.layout);
         let Some(native) = &slopes.native else { return false };
-        vectorised!(self.isa, |simd: S, memory: &'a mut Block, layout: &'a Layout, native: &'a Native, step: &'a mut Step, stages: &'a [Weights], last_error: f64| -> () {
+        vectorised!(self.isa, |simd: S,
+                               memory: &'a mut Block,
+                               layout: &'a Layout,
+                               native: &'a Native,
+                               step: &'a mut Step,
+                               stages: &'a [Weights],
+                               last_error: f64|
+         -> () {
             let memory = memory.vectors::<S>();
             first_stage(simd, memory, step, &stages[0]);
             for number in 1..=stages.len() {
@@ -112,7 +131,8 @@ impl Machine<'_> {
                 for (slot, weight) in layout.weights().into_iter().zip(weights) {
                     memory[slot as usize] = weight;
                 }
-                let (end, error) = (cast_slice_mut(end.vectors::<S>()), cast_slice_mut(step.error.vectors::<S>()));
+                let (end, error) =
+                    (cast_slice_mut(end.vectors::<S>()), cast_slice_mut(step.error.vectors::<S>()));
                 let is_swapped = number % 2 == 0 && number < stages.len();
                 native.run(simd, memory, layout, Some(Stage { is_swapped, end, error }));
             }
@@ -123,9 +143,11 @@ impl Machine<'_> {
     /// Puts the machine at the end of the step.
     pub fn arrive(&mut self, step: &mut Step) {
         let (memory, layout) = (&mut self.memory, self.layout);
-        vectorised!(self.isa, |simd: S, memory: &'a mut Block, layout: &'a Layout, step: &'a mut Step| -> () {
-            arrive(simd, memory.vectors::<S>(), layout, step)
-        });
+        vectorised!(self.isa, |simd: S,
+                               memory: &'a mut Block,
+                               layout: &'a Layout,
+                               step: &'a mut Step|
+         -> () { arrive(simd, memory.vectors::<S>(), layout, step) });
     }
 
     /// Makes the machine's slopes the step's last, and adds `weight` of them to its error.

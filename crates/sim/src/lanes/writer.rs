@@ -35,7 +35,10 @@ pub(super) fn covers(shape: Shape) -> bool {
 #[derive(Clone, Copy)]
 enum Action<'t> {
     /// Adds a term of one or two factors, or starts the sum with it.
-    Term { starts: bool, factors: &'t [Slot] },
+    Term {
+        starts: bool,
+        factors: &'t [Slot],
+    },
     Binary(Opcode, &'t [Slot]),
     AddSum(usize),
     Finish(Slot),
@@ -76,7 +79,9 @@ fn interleaved<'t>(operations: &[Operation<'t>]) -> Vec<(usize, Action<'t>)> {
     let (mut all, mut rest) = (Vec::new(), operations);
     while !rest.is_empty() {
         let can_join = |&at: &usize| {
-            is_short(rest[0].0) && is_short(rest[at].0) && rest[..at].iter().all(|earlier| !rest[at].1.contains(&earlier.1[0]))
+            is_short(rest[0].0)
+                && is_short(rest[at].0)
+                && rest[..at].iter().all(|earlier| !rest[at].1.contains(&earlier.1[0]))
         };
         let together;
         (together, rest) = rest.split_at(1 + (1..SUMS.min(rest.len())).take_while(can_join).count());
@@ -200,7 +205,10 @@ impl<'l> Writer<'l> {
                 }
                 Action::Finish(to) => self.code.emit(STORE, sum, 0, self.row(MEMORY, to as usize)),
             }
-            action.operands().iter().for_each(|slot| _ = self.uses.get_mut(slot).and_then(VecDeque::pop_front));
+            action
+                .operands()
+                .iter()
+                .for_each(|slot| _ = self.uses.get_mut(slot).and_then(VecDeque::pop_front));
         }
         self.code.bytes.push(RETURN);
         entry

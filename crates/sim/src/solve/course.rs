@@ -37,7 +37,7 @@ const AUDIT_FLOOR: f64 = 1e-232;
 /// How often, in one moment, events and the switches that they turn may answer one another.
 const MOST_RETURNS: usize = 20;
 /// A lane is tested for stiffness after this many attempts, and then ever less often.
-const FIRST_STIFFNESS_TEST: usize = 100;
+const FIRST_STIFFNESS_TEST: usize = 24;
 /// With fewer steps to go than this, the explicit method finishes before the implicit one is ready.
 const STEPS_WORTH_SAVING: f64 = 400.0;
 

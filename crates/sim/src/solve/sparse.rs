@@ -53,9 +53,10 @@ impl SparseSolve {
             let mut upper = std::mem::take(&mut matrix[pivot]);
             upper.keys().for_each(|&column| _ = columns[column].remove(&pivot));
             let diagonal = upper.remove(&pivot)?;
+            factor.push(Elimination::Invert(diagonal));
             for row in std::mem::take(&mut columns[pivot]) {
                 let multiplier = matrix[row].remove(&pivot)?;
-                factor.push(Elimination::Divide(multiplier, diagonal));
+                factor.push(Elimination::Scale(multiplier, diagonal));
                 substitute.push(Elimination::Subtract(row as u32, multiplier, pivot as u32));
                 for (&column, &entry) in &upper {
                     factor.push(Elimination::Subtract(
@@ -74,7 +75,7 @@ impl SparseSolve {
             substitute.extend(
                 upper.into_iter().map(|(column, entry)| Elimination::Subtract(pivot, entry, column as u32)),
             );
-            substitute.push(Elimination::Divide(pivot, diagonal));
+            substitute.push(Elimination::Scale(pivot, diagonal));
         }
         Some(Self { factor, substitute, homes, rows })
     }

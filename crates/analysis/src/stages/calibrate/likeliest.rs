@@ -10,7 +10,7 @@ use epical_study::parts::{NoiseModel, Uncertain};
 use crate::job::{Findings, Runner, Stop};
 use crate::simulator::Translated;
 
-const THOROUGH: Effort = Effort { brood: 16, generations: 10 };
+const THOROUGH: Effort = Effort { brood: 16, generations: 16 };
 /// An outside program may take seconds for one draw.
 const SPARING: Effort = Effort { brood: 0, generations: 0 };
 /// Far from the optimum, most of a solution's steps follow compartments that have all but emptied. So
@@ -62,7 +62,8 @@ impl Likeliest {
             priors: &self.ranges,
             is_noise: &self.is_noise,
             held: None,
-            is_posterior: false,
+            pull: None,
+            temperature: 1.0,
         })
     }
 

@@ -21,6 +21,9 @@ const FEWEST_PARTICLES: usize = 10;
 const PAIRS: usize = 10;
 const PRIOR_DRAWS: usize = 2_000;
 
+/// How a repeat's guide is made, and the number of simulations that each draw may then have.
+type Guidance<'a> = (&'a dyn Fn(Stream) -> std::result::Result<Guide, Halt>, usize);
+
 #[derive(Debug)]
 pub(super) struct Sampling {
     pub draws: usize,
@@ -69,24 +72,26 @@ impl Sampling {
     }
 
     /// The steps of one repeat follow one another, so it is whole repeats that shards share out.
-    /// A guide comes with the number of simulations that each draw may have.
+    /// Each has its own guide, so that one which misleads shows as a disagreement.
     pub fn run(
         &self,
         runner: &Runner,
         at_targets: &dyn Simulator,
-        guide: Option<(&Guide, usize)>,
+        guidance: Option<Guidance>,
     ) -> std::result::Result<Vec<Posterior>, Halt> {
         let whole = Translated(at_targets, |row: &[f64]| row[..self.fitted()].to_vec());
         let scored = Reduced(&whole, |row: &[f64], outputs: &[f64]| {
             Ok(vec![-0.5 * self.noise.observations.judge(row, outputs)?])
         });
-        let _task = runner.task(if guide.is_some() { "posterior" } else { "calibrate" }, None);
+        let _task = runner.task(if guidance.is_some() { "posterior" } else { "calibrate" }, None);
         let journaled = runner.journaled("smc", &scored);
 
         let mut repeats = Vec::new();
         for number in (0..self.repeats).filter(|&number| runner.owns(number)) {
             let particles = (self.draws + self.repeats - 1 - number) / self.repeats;
             let stream = Stream::new(self.seed).branch(number as u64);
+            let guide = guidance.map(|(make, _)| make(stream.branch(u64::MAX))).transpose()?;
+            let guide = guide.as_ref().zip(guidance.map(|(_, budget)| budget));
             repeats.push(guided_smc(&journaled, &self.priors, guide, particles, stream)?);
         }
         Ok(repeats)

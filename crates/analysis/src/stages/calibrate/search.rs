@@ -163,13 +163,15 @@ impl Settings {
         best: &[f64],
     ) -> std::result::Result<Option<Sample>, Stop> {
         let (Some(likeliest), Some(sampling)) = (&*self.likeliest, &*self.sampling) else { return Ok(None) };
-        let guide = likeliest.with_landscape(runner, at_targets, |landscape| {
-            let unrefined = Optima { ends: landscape.starts(&[best.to_vec()])?, starts: 1 };
-            let posterior = Landscape { priors: &sampling.priors, is_posterior: true, ..landscape };
-            Guide::new(&posterior, optima.unwrap_or(&unrefined))
-        })?;
         let budget = POSTERIOR[usize::from(likeliest.is_program)].1;
-        Ok(Some(sampling.pool(sampling.run(runner, at_targets, Some((&guide, budget)))?)))
+        let repeats = likeliest.with_landscape(runner, at_targets, |landscape| {
+            let unrefined = landscape.starts(&[best.to_vec()])?;
+            let ends = optima.map_or(&unrefined, |optima| &optima.ends);
+            let posterior = Landscape { priors: &sampling.priors, ..landscape };
+            let make = if likeliest.is_program { Guide::sparing } else { Guide::new };
+            sampling.run(runner, at_targets, Some((&|stream| make(&posterior, ends, stream), budget)))
+        })?;
+        Ok(Some(sampling.pool(repeats)))
     }
 
     /// The least and the greatest value of each parameter in these draws.

@@ -25,6 +25,9 @@ const USUAL_STRIDE: usize = 5;
 /// With fewer draws than this for each parameter, a regression would mostly fit noise.
 const DRAWS_PER_PARAMETER: usize = 20;
 
+/// What could be measured: its name, and the draws of each parameter in it.
+type Subject<'d> = (String, Vec<&'d [f64]>);
+
 #[derive(Serialize)]
 struct Settings {
     cost: String,
@@ -108,10 +111,7 @@ impl Settings {
     }
 
     /// Each parameter by itself, and then each group, with the columns that vary.
-    fn subjects<'d>(
-        &self,
-        parameters: &'d IndexMap<String, Vec<f64>>,
-    ) -> Result<Vec<(String, Vec<&'d [f64]>)>> {
+    fn subjects<'d>(&self, parameters: &'d IndexMap<String, Vec<f64>>) -> Result<Vec<Subject<'d>>> {
         let mut subjects: Vec<_> =
             parameters.iter().map(|(name, values)| (name.clone(), vec![&values[..]])).collect();
         for (group, members) in &self.groups {

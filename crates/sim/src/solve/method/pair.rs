@@ -60,7 +60,8 @@ const fn weights(stage: usize) -> Weights {
     Weights { time: TIMES[stage], advance: ADVANCE[stage], further, error: ERROR[stage] }
 }
 
-const WEIGHTS: [Weights; STAGES] = [weights(0), weights(1), weights(2), weights(3), weights(4), weights(5), weights(6)];
+const WEIGHTS: [Weights; STAGES] =
+    [weights(0), weights(1), weights(2), weights(3), weights(4), weights(5), weights(6)];
 
 pub(in crate::solve) struct Pair;
 

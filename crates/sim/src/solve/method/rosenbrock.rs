@@ -2,9 +2,11 @@
 //! of Hairer and Wanner, Solving ODEs II, section IV.7. Both have order 4, an embedded method of
 //! order 3, and their own cubic through the step.
 
+use epical_model::Id;
+
 use super::slides::Slides;
 use super::{Method, set_stage_time};
-use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Step, combine, eliminate};
+use crate::lanes::{Block, Isa, MOST_LANES, Machine, PerLane, Stages, Step, add_finite, combine, eliminate};
 use crate::leg::Leg;
 use crate::plan::Jacobian;
 use crate::solve::field::Field;
@@ -13,14 +15,15 @@ use crate::tape::{Assembler, Layout, Slot, Tape};
 
 const GAMMA: f64 = 0.25;
 /// About as many implicit steps as a leg takes.
-const USUAL_STEPS: f64 = 1_000.0;
+const USUAL_STEPS: f64 = 400.0;
 
 pub(in crate::solve) struct Tableau {
     /// Of stages 2 to 4. The first is at the start of the step, and the last two at its end.
     times: [f64; 3],
     /// The weights of the slopes' own change with time, in the first four stages.
     drift: [f64; 4],
-    /// For stages 2 to 5, the weights of those before in the state. The sixth adds the fifth to that.
+    /// For stages 2 to 5, the weights of those before in the state. The sixth adds the fifth to that,
+    /// and the end of the step adds the sixth.
     states: [&'static [f64]; 4],
     /// For stages 2 to 6, the weights of those before in the right-hand side.
     sides: [&'static [f64]; 5],
@@ -78,9 +81,10 @@ pub(in crate::solve) const RODAS4P: Tableau = Tableau {
 pub(in crate::solve) struct Linearised {
     layout: Layout,
     tape: Tape,
-    entries: Vec<Slot>,
-    /// How each slope changes with time alone.
-    drifts: Vec<Slot>,
+    /// Each entry's row in the system, and its slot.
+    entries: Vec<(usize, Slot)>,
+    /// The same for each slope that changes with time alone, and that change.
+    drifts: Vec<(usize, Slot)>,
     solve: SparseSolve,
     /// The slots that it has in common with the leg: states, slopes, clock, parameters and sides.
     common: usize,
@@ -98,8 +102,10 @@ impl Linearised {
 
         let mut assembler = Assembler::new(&jacobian.graph, size, parameters);
         let common = assembler.spare(leg.guards.len()).end as usize;
-        let (tape, mut entries) = assembler.values(&[&jacobian.values[..], &drifts].concat());
-        let drifts = entries.split_off(jacobian.values.len());
+        let (tape, slots) = assembler.values(&[&jacobian.values[..], &drifts].concat());
+        let entries: Vec<_> = solve.homes.iter().copied().zip(slots.iter().copied()).collect();
+        let changes = slots[entries.len()..].iter().copied().enumerate();
+        let drifts = changes.filter(|&(entry, _)| drifts[entry] != Id::ZERO).collect();
 
         let explicit = 7 * (leg.equations.terms() + 4 * size);
         let implicit = 2 * explicit + 3 * entries.len() + solve.factor.len() + 6 * solve.substitute.len();
@@ -113,61 +119,49 @@ pub(in crate::solve) struct Rosenbrock<'a> {
     linearised: &'a Linearised,
     machine: Machine<'a>,
     system: Block,
-    stages: [Block; 6],
-    slopes: Block,
+    stages: Stages,
     drift: Block,
-}
-
-/// A derivative is infinite where a root is taken of 0. The error estimate covers for leaving it out.
-fn add_finite(to: &mut [f64], from: &[f64], weights: PerLane) {
-    for ((to, from), weight) in to.iter_mut().zip(from).zip(weights) {
-        *to += if from.is_finite() { weight * from } else { 0.0 };
-    }
-}
-
-fn terms<'b>(weights: &[f64], stages: &'b [Block], scale: PerLane) -> Vec<(PerLane, &'b Block)> {
-    weights.iter().zip(stages).map(|(weight, stage)| (scale.map(|scale| weight * scale), stage)).collect()
 }
 
 impl<'a> Rosenbrock<'a> {
     pub fn new(tableau: &'a Tableau, linearised: &'a Linearised, isa: Isa, rows: &[&[f64]]) -> Self {
         let mut machine = Machine::new(&linearised.layout, isa);
         machine.load(rows);
-        let block = || Block::new(linearised.layout.size, isa.lanes());
-        let system = Block::new(linearised.solve.rows, isa.lanes());
+        let size = linearised.layout.size;
         Self {
             tableau,
             linearised,
             machine,
-            system,
-            stages: std::array::from_fn(|_| block()),
-            slopes: block(),
-            drift: block(),
+            system: Block::new(linearised.solve.rows, isa.lanes()),
+            stages: Stages::new(size, isa),
+            drift: Block::new(size, isa.lanes()),
         }
     }
 
     /// Factors `I / (γ h) - J` at the field's states. Along a switch, J is the blend of its two sides'.
+    ///
+    /// A derivative is infinite where a root is taken of 0. The error estimate covers for leaving it out.
     fn factor(&mut self, field: &Field, step: &Step) {
-        let Linearised { tape, entries, drifts, solve, common, .. } = self.linearised;
+        let (Linearised { tape, entries, drifts, solve, common, .. }, isa) =
+            (self.linearised, self.machine.isa);
         self.machine.memory.copy_rows(&field.machine.memory, *common);
         self.system.clear();
         self.drift.clear();
+        let diagonal = step.scaled(GAMMA).map(f64::recip);
+        for entry in 0..step.size {
+            self.system
+                .row_mut(step.size + entry)
+                .iter_mut()
+                .zip(diagonal)
+                .for_each(|(own, value)| *own = value);
+        }
         for turn in 0..=field.sliders.iter().map(Vec::len).max().unwrap_or(0) {
             let weights = field.take_sides(&mut self.machine, turn);
             self.machine.run(tape);
-            for (&home, &slot) in solve.homes.iter().zip(entries) {
-                add_finite(self.system.row_mut(home), self.machine.get(slot), weights.map(|weight| -weight));
-            }
-            for (entry, &slot) in drifts.iter().enumerate() {
-                add_finite(self.drift.row_mut(entry), self.machine.get(slot), weights);
-            }
+            add_finite(isa, &mut self.system, &self.machine.memory, entries, &weights.map(|weight| -weight));
+            add_finite(isa, &mut self.drift, &self.machine.memory, drifts, &weights);
         }
-        for entry in 0..drifts.len() {
-            for (diagonal, length) in self.system.row_mut(step.size + entry).iter_mut().zip(step.length) {
-                *diagonal += 1.0 / (GAMMA * length);
-            }
-        }
-        eliminate(field.machine.isa, &mut self.system, &solve.factor);
+        eliminate(isa, &mut self.system, &solve.factor);
     }
 
     fn slides(&mut self, field: &mut Field, size: usize) -> Slides {
@@ -179,33 +173,36 @@ impl<'a> Rosenbrock<'a> {
         })
     }
 
-    /// Makes the step's slopes those of the method's own cubic. The true ones magnify its error by the fast rates.
-    fn set_cubic(&self, isa: Isa, step: &mut Step) {
-        let [first, second] = self.tableau.bends;
-        let per_time = step.length.map(f64::recip);
-        let change = [([1.0; MOST_LANES], &step.end), ([-1.0; MOST_LANES], &step.start)];
-        let both: [f64; 5] = std::array::from_fn(|at| -first[at] - second[at]);
-        for (slope, weights) in [(&mut step.first_slope, first), (&mut step.last_slope, both)] {
-            // The change is taken first, so that a state which does not move has no slope at all.
-            combine(isa, slope, step.size, &change);
-            for entry in 0..step.size {
-                for (lane, slope) in slope.row_mut(entry).iter_mut().enumerate() {
-                    let bend: f64 = weights
-                        .iter()
-                        .zip(&self.stages)
-                        .map(|(weight, stage)| weight * stage.row(entry)[lane])
-                        .sum();
-                    *slope = (*slope + bend) * per_time[lane];
+    /// Solves for one stage, whose right side, but for the drift, is at the top of the system.
+    fn solve(&mut self, field: &mut Field, step: &Step, stage: usize, slides: Option<&Slides>) {
+        let isa = field.machine.isa;
+        let wanted = slides.map(|_| {
+            let (rates, time) = (field.moves_of_guards(&self.system), step.scaled(GAMMA));
+            let over_time = |rate: &PerLane| std::array::from_fn(|lane| rate[lane] * time[lane]);
+            rates.iter().map(over_time).collect::<Vec<PerLane>>()
+        });
+        if let Some(&weight) = self.tableau.drift.get(stage) {
+            let weights = step.scaled(weight);
+            for &(entry, _) in &self.linearised.drifts {
+                for (lane, side) in self.system.row_mut(entry).iter_mut().enumerate() {
+                    *side += weights[lane] * self.drift.row(entry)[lane];
                 }
             }
         }
+        eliminate(isa, &mut self.system, &self.linearised.solve.substitute);
+        if let Some((slides, wanted)) = slides.zip(wanted) {
+            slides.correct(field, &mut self.system, &wanted);
+        }
+        self.stages.keep(stage, &self.system);
     }
 }
 
 impl Method for Rosenbrock<'_> {
     fn attempt(&mut self, field: &mut Field, step: &mut Step) {
         let (tableau, isa, size, ones) = (self.tableau, field.machine.isa, step.size, [1.0; MOST_LANES]);
-        let last_state = [tableau.states[3], &[1.0]].concat();
+        let per_time = step.length.map(f64::recip);
+        let last_state: [f64; 5] =
+            std::array::from_fn(|at| tableau.states[3].get(at).copied().unwrap_or(1.0));
         let mut slides = None;
         for stage in 0..6 {
             let (weights, time): (&[f64], f64) = match stage {
@@ -214,41 +211,26 @@ impl Method for Rosenbrock<'_> {
                 4 => (tableau.states[3], 1.0),
                 _ => (&last_state, 1.0),
             };
-            let mut state = terms(weights, &self.stages, ones);
-            state.push((ones, &step.start));
-            combine(isa, &mut field.machine.memory, size, &state);
+            self.stages.add_to(&mut field.machine.memory, (&step.start, 0), weights, &ones);
             set_stage_time(field.machine, step, time);
             field.evaluate();
-            field.machine.copy_slopes(&mut self.slopes);
             if stage == 0 {
                 self.factor(field, step);
-                slides = field.slides().then(|| self.slides(field, size));
+                if field.slides() {
+                    slides = Some(self.slides(field, size));
+                    field.evaluate();
+                }
             }
-
             let weights = if stage == 0 { &[] } else { tableau.sides[stage - 1] };
-            let mut side = terms(weights, &self.stages, step.length.map(f64::recip));
-            side.push((ones, &self.slopes));
-            let wanted = slides.as_ref().map(|_| {
-                combine(isa, &mut self.system, size, &side);
-                let (rates, time) = (field.moves_of_guards(&self.system), step.scaled(GAMMA));
-                rates
-                    .iter()
-                    .map(|rate| std::array::from_fn(|lane| rate[lane] * time[lane]))
-                    .collect::<Vec<PerLane>>()
-            });
-            side.extend(tableau.drift.get(stage).map(|&weight| (step.scaled(weight), &self.drift)));
-            combine(isa, &mut self.system, size, &side);
-            eliminate(isa, &mut self.system, &self.linearised.solve.substitute);
-            self.stages[stage].copy_rows(&self.system, size);
-            if let Some((slides, wanted)) = slides.as_ref().zip(wanted) {
-                slides.correct(field, &mut self.stages[stage], &wanted);
-            }
+            self.stages.add_to(&mut self.system, (&field.machine.memory, size), weights, &per_time);
+            self.solve(field, step, stage, slides.as_ref());
         }
 
-        combine(isa, &mut step.end, size, &[(ones, &field.machine.memory), (ones, &self.stages[5])]);
-        step.error.copy_rows(&self.stages[5], size);
+        combine(isa, &mut step.end, size, &[(ones, &field.machine.memory), (ones, &self.system)]);
+        step.error.copy_rows(&self.system, size);
         field.machine.arrive(step);
         field.evaluate();
-        self.set_cubic(isa, step);
+        // The true slopes would magnify the method's error by the fast rates.
+        self.stages.set_cubic(step, &tableau.bends);
     }
 }

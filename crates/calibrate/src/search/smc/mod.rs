@@ -1,29 +1,29 @@
 //! Adaptive tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006, JRSS B 68: 411).
 //!
-//! Particles live in normal scores: a parameter is its prior's quantile at Φ(z). Every prior is then
-//! a standard normal in z, and no move can leave a range. With a guide the particles start from that
-//! instead of the priors, and what is tempered is the posterior's ratio to it.
+//! Particles live on the charts of the priors. With a guide they start from that instead of the priors,
+//! and what is tempered is the posterior's ratio to it.
 
-use nalgebra::{DMatrix, DVector};
+mod moves;
+
 use rand::RngExt;
-use rand_distr::StandardNormal;
 use rayon::prelude::*;
-use statrs::distribution::{ContinuousCDF, Normal};
 
+use self::moves::{Moves, Population};
 use crate::fit::Guide;
-use crate::summary::{correlation, mean, variance};
+use crate::prior::Chart;
+use crate::summary::{correlation, extent, mean, variance};
 use crate::{Halt, Prior, Simulator, Stream, simulate_all};
 
 /// Each rise in temperature keeps this share of the effective sample.
 const KEPT: f64 = 0.5;
 const MOST_STEPS: usize = 300;
-const FEWEST_SWEEPS: usize = 4;
+const FEWEST_SWEEPS: usize = 2;
 const MOST_SWEEPS: usize = 60;
-/// Moves go on until the particles' correlation with where they began is this low, on average.
-const FORGOTTEN: f64 = 0.2;
+/// Moves go on until the particles' correlation with where they began is this low: on average, and in
+/// the parameter where it is highest.
+const FORGOTTEN: [f64; 2] = [0.2, 0.3];
 /// With a budget, the steps before the last get no more sweeps than this.
 const SWEEPS_ON_THE_WAY: usize = 4;
-const AIMED_ACCEPTANCE: f64 = 0.3;
 
 #[derive(Clone, Debug)]
 pub struct SmcStep {
@@ -51,7 +51,7 @@ pub struct Posterior {
 
 #[derive(Clone)]
 struct Particle {
-    score: DVector<f64>,
+    places: Vec<f64>,
     row: Vec<f64>,
     log_likelihood: f64,
     /// The log density that the particles start from, and the log of the posterior's ratio to it.
@@ -64,13 +64,8 @@ struct Sampler<'a> {
     guide: Option<(&'a Guide, usize)>,
     simulator: &'a dyn Simulator,
     priors: &'a [Prior],
+    charts: Vec<Chart>,
     result: Posterior,
-    /// Sizes of the two kinds of move, tuned as the sampler goes.
-    reach: [f64; 2],
-}
-
-fn normal_vector(size: usize, generator: &mut impl RngExt) -> DVector<f64> {
-    DVector::from_fn(size, |_, _| generator.sample(StandardNormal))
 }
 
 /// Weights for a rise in temperature, scaled so that the largest is 1, and the log of that scale.
@@ -79,7 +74,7 @@ fn weights(particles: &[Particle], rise: f64) -> (Vec<f64>, f64) {
     (particles.iter().map(|particle| (rise * (particle.log_ratio - top)).exp()).collect(), rise * top)
 }
 
-fn effective_size(weights: &[f64]) -> f64 {
+pub(crate) fn effective_size(weights: &[f64]) -> f64 {
     weights.iter().sum::<f64>().powi(2) / weights.iter().map(|weight| weight * weight).sum::<f64>()
 }
 
@@ -114,81 +109,78 @@ fn resample(particles: &[Particle], weights: &[f64], offset: f64) -> Vec<Particl
 }
 
 impl Sampler<'_> {
-    fn evaluate(&mut self, scores: Vec<DVector<f64>>) -> Result<Vec<Particle>, Halt> {
-        let value = |(z, prior): (&f64, &Prior)| {
-            prior.quantile(Normal::standard().cdf(*z).clamp(1e-300, 1.0f64.next_down()))
-        };
-        let priors = self.priors;
-        let rows: Vec<Vec<f64>> =
-            scores.par_iter().map(|score| score.iter().zip(priors).map(value).collect()).collect();
+    /// A particle that has yet to be simulated.
+    fn particle(&self, places: Vec<f64>) -> Particle {
+        let log_prior = Chart::log_density(&self.charts, &places);
+        let log_start = self.guide.map_or(log_prior, |(guide, _)| guide.log_density(&places));
+        let row = Chart::values(&self.charts, self.priors, &places);
+        Particle { places, row, log_likelihood: 0.0, log_start, log_ratio: log_prior - log_start }
+    }
+
+    /// The places must be within the ranges.
+    fn evaluate(&mut self, places: Vec<Vec<f64>>) -> Result<Vec<Particle>, Halt> {
+        let mut particles: Vec<Particle> = places.into_par_iter().map(|own| self.particle(own)).collect();
+        let rows: Vec<_> = particles.iter_mut().map(|particle| std::mem::take(&mut particle.row)).collect();
         let responses = simulate_all(self.simulator, &rows)?;
         self.result.simulations += rows.len();
-        let mut particles = Vec::new();
-        for ((score, row), response) in scores.into_iter().zip(rows).zip(responses) {
+        for ((particle, row), response) in particles.iter_mut().zip(rows).zip(responses) {
             match &response {
                 Ok(reply) => self.result.stiff += usize::from(reply.stiff),
                 Err(reason) => *self.result.failures.entry(reason.clone()).or_default() += 1,
             }
-            let log_likelihood = response.map_or(f64::NEG_INFINITY, |reply| reply.values[0]);
-            let log_prior = -0.5 * score.norm_squared();
-            let log_start = self.guide.map_or(log_prior, |(guide, _)| guide.log_density(&score));
-            let log_ratio = log_likelihood + (log_prior - log_start);
-            particles.push(Particle { score, row, log_likelihood, log_start, log_ratio });
+            particle.row = row;
+            particle.log_likelihood = response.map_or(f64::NEG_INFINITY, |reply| reply.values[0]);
+            particle.log_ratio += particle.log_likelihood;
         }
         Ok(particles)
     }
 
     /// One Metropolis move for each particle. Returns the share accepted.
-    ///
-    /// Kind 0 is a Crank-Nicolson move about the normal fitted to the population (Cotter et al. 2013),
-    /// which suits one hill. Kind 1 adds the difference of two other particles (ter Braak 2006), now
-    /// and then at full length, which jumps between hills.
     fn sweep(
         &mut self,
         particles: &mut [Particle],
-        kind: usize,
+        moves: &mut Moves,
         temperature: f64,
         stream: Stream,
     ) -> Result<f64, Halt> {
-        let (count, size, reach) = (particles.len(), self.priors.len(), self.reach[kind]);
-        let centre = particles.iter().map(|particle| &particle.score).sum::<DVector<f64>>() / count as f64;
-        let gaps = DMatrix::from_fn(size, count, |axis, at| particles[at].score[axis] - centre[axis]);
-        let mut covariance = &gaps * gaps.transpose() / count as f64;
-        (0..size).for_each(|axis| covariance[(axis, axis)] = covariance[(axis, axis)] * (1.0 + 1e-6) + 1e-24);
-        let root = covariance.cholesky().map_or_else(|| DMatrix::identity(size, size), |factors| factors.l());
+        let (count, chosen) = (particles.len(), moves.next());
+        let population = Population::new(particles, &self.charts);
         let propose = |at: usize| {
             let mut generator = stream.generator(at);
-            let (from, noise) = (&particles[at].score, normal_vector(size, &mut generator));
-            let (to, correction) = if kind == 0 {
-                let old = root.solve_lower_triangular_unchecked(&(from - &centre));
-                let new = &old * (1.0 - reach * reach).sqrt() + noise * reach;
-                (&centre + &root * &new, 0.5 * (new.norm_squared() - old.norm_squared()))
-            } else {
-                let [a, b] =
-                    [(); 2].map(|()| &particles[(at + generator.random_range(1..count)) % count].score);
-                let length = if generator.random_bool(0.1) { 1.0 } else { reach };
-                (from + (a - b) * length + &root * noise * (0.01 * reach), 0.0)
-            };
-            (to, generator.random::<f64>().ln() - correction)
+            let proposal = chosen.propose(&population, at, &mut generator);
+            let is_in_range = Chart::log_density(&self.charts, &proposal.places).is_finite();
+            is_in_range.then(|| (proposal.places, (at, proposal.log_return, generator.random::<f64>().ln())))
         };
-        let (scores, hurdles): (Vec<_>, Vec<f64>) = (0..count).into_par_iter().map(propose).unzip();
-        let mut accepted = 0;
-        for ((particle, proposal), hurdle) in particles.iter_mut().zip(self.evaluate(scores)?).zip(hurdles) {
-            let hurdle = hurdle - (proposal.log_start - particle.log_start);
-            if temperature * (proposal.log_ratio - particle.log_ratio) > hurdle {
-                *particle = proposal;
+        let (places, trials): (Vec<_>, Vec<_>) = (0..count).into_par_iter().filter_map(propose).unzip();
+        let variances = population.variances;
+
+        let (mut accepted, mut moved) = (0, vec![0.0; variances.len()]);
+        for ((at, log_return, hurdle), new) in trials.into_iter().zip(self.evaluate(places)?) {
+            let old = &mut particles[at];
+            let untempered = log_return.map_or(0.0, |log_return| log_return + new.log_start - old.log_start);
+            if untempered + temperature * (new.log_ratio - old.log_ratio) > hurdle {
+                for (axis, moved) in moved.iter_mut().enumerate() {
+                    *moved += (new.places[axis] - old.places[axis]).powi(2) / variances[axis];
+                }
+                *old = new;
                 accepted += 1;
             }
         }
         let share = f64::from(accepted) / count as f64;
-        self.reach[kind] = (reach * (2.0 * (share - AIMED_ACCEPTANCE)).exp()).clamp(1e-4, 1.0);
+        chosen.learn(share, extent(moved.into_iter()).0);
         Ok(share)
     }
 
     /// Moves the particles until they have forgotten where resampling left them.
-    fn mix(&mut self, particles: &mut [Particle], step: &mut SmcStep, stream: Stream) -> Result<(), Halt> {
+    fn mix(
+        &mut self,
+        particles: &mut [Particle],
+        moves: &mut Moves,
+        step: &mut SmcStep,
+        stream: Stream,
+    ) -> Result<(), Halt> {
         let axis = |particles: &[Particle], axis: usize| {
-            particles.iter().map(|p| p.score[axis]).collect::<Vec<f64>>()
+            particles.iter().map(|particle| particle.places[axis]).collect::<Vec<f64>>()
         };
         let began: Vec<Vec<f64>> = (0..self.priors.len()).map(|at| axis(particles, at)).collect();
         let most = match self.guide {
@@ -198,17 +190,19 @@ impl Sampler<'_> {
                 budget.saturating_sub(self.result.simulations / particles.len()).max(budget / 3)
             }
         };
-        let mut shares = Vec::new();
-        while shares.len() < FEWEST_SWEEPS || (shares.len() < most && step.memory > FORGOTTEN) {
+
+        let (mut shares, mut has_forgotten) = (Vec::new(), false);
+        while shares.len() < FEWEST_SWEEPS || (shares.len() < most && !has_forgotten) {
             shares.push(self.sweep(
                 particles,
-                shares.len() % 2,
+                moves,
                 step.temperature,
                 stream.branch(shares.len() as u64),
             )?);
-            let memory =
-                began.iter().enumerate().map(|(at, began)| correlation(began, &axis(particles, at)).min(1.0));
-            step.memory = mean(&memory.collect::<Vec<_>>());
+            let memory = |(at, began): (usize, &Vec<f64>)| correlation(began, &axis(particles, at)).min(1.0);
+            let memories: Vec<f64> = began.iter().enumerate().map(memory).collect();
+            step.memory = mean(&memories);
+            has_forgotten = step.memory <= FORGOTTEN[0] && memories.iter().all(|&own| own <= FORGOTTEN[1]);
         }
         (step.acceptance, step.sweeps) = (mean(&shares), shares.len());
         Ok(())
@@ -234,16 +228,18 @@ pub fn guided_smc(
     count: usize,
     stream: Stream,
 ) -> Result<Posterior, Halt> {
-    let reach = [0.7, (2.38 / (2.0 * priors.len() as f64).sqrt()).min(1.0)];
-    let mut sampler = Sampler { guide, simulator, priors, result: Posterior::default(), reach };
+    let charts = Chart::of(priors);
+    let mut moves = Moves::new(&charts, guide.map(|(guide, _)| guide));
     let first = |at: usize| {
         let mut generator = stream.branch(0).generator(at);
         match guide {
             Some((guide, _)) => guide.sample(&mut generator),
-            None => normal_vector(priors.len(), &mut generator),
+            None => charts.iter().map(|chart| chart.draw(&mut generator)).collect(),
         }
     };
-    let mut particles = sampler.evaluate((0..count).map(first).collect())?;
+    let first = (0..count).map(first).collect();
+    let mut sampler = Sampler { guide, simulator, priors, charts, result: Posterior::default() };
+    let mut particles = sampler.evaluate(first)?;
     if !particles.iter().any(|particle| particle.log_likelihood.is_finite()) {
         let reason = sampler
             .result
@@ -273,7 +269,7 @@ pub fn guided_smc(
             sweeps: 0,
             memory: 1.0,
         };
-        sampler.mix(&mut particles, &mut step, stream.branch(1))?;
+        sampler.mix(&mut particles, &mut moves, &mut step, stream.branch(1))?;
         sampler.result.steps.push(step);
     }
     let (rows, log_likelihoods) =
