@@ -1,15 +1,18 @@
 //! `sample`: the design alone, for people who run their model themselves.
 
+use std::ops::Range;
 use std::path::Path;
 
 use epical_calibrate::Design;
-use epical_store::{Result, Table, push_row, refuse, write_whole};
+use epical_store::{ParquetWriter, Result, Table, push_row, refuse, write_whole};
 use epical_study::parts::{Copies, Groups, Location, check_priors, read_priors};
 use rayon::prelude::*;
 
 use crate::job::require_room;
 use crate::stages::lhs::USUAL_DRAWS;
 use crate::{Observer, Overrides};
+
+const DRAWS_PER_GROUP: usize = 1 << 13;
 
 /// Writes a Latin hypercube for a priors table, as CSV or Parquet by the ending of `out`. A file that
 /// holds something else is replaced only with `force`. Looks at `draws`, `seed` and `read`.
@@ -25,8 +28,9 @@ pub fn sample(
         refuse!("{shown} must end in .csv or .parquet");
     }
 
-    let (table, groups) = draw(&Location::on_disk(priors), overrides, observer)?;
-    let bytes = if ending == "csv" { table.to_csv()? } else { table.to_parquet(&shown.to_string())? };
+    let sample = Sample::new(&Location::on_disk(priors), overrides, observer)?;
+    let bytes =
+        if ending == "csv" { sample.whole().to_csv()? } else { sample.to_parquet(&shown.to_string())? };
     if !force && std::fs::read(out).is_ok_and(|there| there != bytes) {
         refuse!("{shown} is already there and holds something else; choose another name, or give --force");
     }
@@ -34,9 +38,9 @@ pub fn sample(
     let _ = out.parent().map(std::fs::create_dir_all);
     write_whole(out, &bytes)?;
 
+    let Sample { groups, draws, .. } = &sample;
     observer.summary(&format!(
-        "Wrote {} Latin hypercube draws (seed {}) of {} parameters in {} groups to {shown}.",
-        table.height(),
+        "Wrote {draws} Latin hypercube draws (seed {}) of {} parameters in {} groups to {shown}.",
         overrides.seed.unwrap_or(1),
         groups.members.len(),
         groups.names.len()
@@ -55,28 +59,54 @@ pub fn sample(
 
 /// The same design, as a table that is not stored.
 pub fn sample_in_memory(priors: &Location, overrides: &Overrides, observer: &dyn Observer) -> Result<Table> {
-    Ok(draw(priors, overrides, observer)?.0)
+    Ok(Sample::new(priors, overrides, observer)?.whole())
 }
 
-fn draw(priors: &Location, overrides: &Overrides, observer: &dyn Observer) -> Result<(Table, Groups)> {
-    let draws = overrides.checked_draws()?.unwrap_or(USUAL_DRAWS);
-    let mut notes = Vec::new();
-    let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
-    observer.notes(&notes);
-
-    let groups = Groups::checked(check_priors(&rows, |name| Ok((0, name.to_owned())))?)?;
-    require_room(draws, 4 * rows.len())?;
-    Ok((design_table(&groups, draws, overrides.seed.unwrap_or(1)), groups))
+struct Sample {
+    groups: Groups,
+    design: Design,
+    draws: usize,
 }
 
-fn design_table(groups: &Groups, draws: usize, seed: u64) -> Table {
-    let design = Design::latin_hypercube(draws, groups.names.len(), seed);
-    let rows: Vec<Vec<f64>> =
-        (0..draws).into_par_iter().map(|draw| groups.values(&design.quantiles(draw))).collect();
+impl Sample {
+    fn new(priors: &Location, overrides: &Overrides, observer: &dyn Observer) -> Result<Self> {
+        let draws = overrides.checked_draws()?.unwrap_or(USUAL_DRAWS);
+        let mut notes = Vec::new();
+        let (rows, _) = read_priors(priors, &overrides.read, &mut Copies::default(), &mut notes)?;
+        observer.notes(&notes);
 
-    let mut table = Table::default().integers(["draw"]).numbers(groups.member_names());
-    for (draw, row) in rows.into_iter().enumerate() {
-        push_row!(table, draw; row);
+        let groups = Groups::checked(check_priors(&rows, |name| Ok((0, name.to_owned())))?)?;
+        require_room(draws, 4 * rows.len())?;
+        let design = Design::latin_hypercube(draws, groups.names.len(), overrides.seed.unwrap_or(1));
+        Ok(Self { groups, design, draws })
     }
-    table
+
+    fn table(&self, draws: Range<usize>) -> Table {
+        let values = |draw| self.groups.values(&self.design.quantiles(draw));
+        let rows: Vec<Vec<f64>> = draws.clone().into_par_iter().map(values).collect();
+
+        let mut table = Table::default().integers(["draw"]).numbers(self.groups.member_names());
+        for (draw, row) in draws.zip(rows) {
+            push_row!(table, draw; row);
+        }
+        table
+    }
+
+    fn whole(&self) -> Table {
+        self.table(0..self.draws)
+    }
+
+    /// Each group of rows is drawn while the one before is written.
+    fn to_parquet(&self, name: &str) -> Result<Vec<u8>> {
+        let mut drawn = self.table(0..0);
+        let mut writer = ParquetWriter::new(Vec::new(), name, &drawn)?;
+        for first in (0..self.draws).step_by(DRAWS_PER_GROUP) {
+            let next = || self.table(first..self.draws.min(first + DRAWS_PER_GROUP));
+            let (written, next) = rayon::join(|| writer.write(&drawn), next);
+            written?;
+            drawn = next;
+        }
+        writer.write(&drawn)?;
+        writer.finish()
+    }
 }
