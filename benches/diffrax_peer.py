@@ -1,9 +1,10 @@
 """diffrax under jit and vmap, in float64, on the equations of the exported C model.
 
 For each method it finds the loosest tolerance at which every draw agrees with the reference,
-and prints the time that it takes there, without compilation.
+and prints the time that the fastest takes, without compilation. Later rounds reuse that setting.
 """
 
+import json
 import os
 import re
 import sys
@@ -33,6 +34,7 @@ FUNCTIONS: dict[str, Any] = {
     "less": lambda a, b: jnp.where(a < b, 1.0, 0.0),
     "choose": lambda test, yes, no: jnp.where(test != 0, yes, no),
 }
+METHODS = ("Tsit5", "Bosh3")
 # Draws advance in lockstep under vmap, and small batches stay in the cache.
 BATCHES = (16, 64, 256)
 
@@ -84,22 +86,35 @@ def run(solve: Callable[[Any, float], jax.Array], draws: np.ndarray, tolerance: 
     return np.concatenate([solve(draws[at : at + batch], tolerance) for at in range(0, len(draws), batch)])
 
 
-def main() -> None:
-    folder, count, agreement = Path(sys.argv[1]), int(sys.argv[2]), float(sys.argv[4])
-    draws, reference = (np.fromfile(folder / f"{name}.bin").reshape(count, -1) for name in ("draws", "reference"))
-    for method in (diffrax.Tsit5(), diffrax.Bosh3()):
-        solve = solver_for((folder / "model.c").read_text(), method)
+def timed(solve: Callable[[Any, float], jax.Array], draws: np.ndarray, tolerance: float, batch: int) -> float:
+    run(solve, draws[:batch], tolerance, batch)
+    began = time.perf_counter()
+    run(solve, draws, tolerance, batch)
+    return time.perf_counter() - began
+
+
+def best_setting(source: str, draws: np.ndarray, reference: np.ndarray, agreement: float) -> list[Any]:
+    """The method, tolerance, batch size and error of the fastest that agrees."""
+    settings = []
+    for method in METHODS:
+        solve = solver_for(source, getattr(diffrax, method)())
         for tolerance in 10 ** np.arange(-4, -9, -0.5):
             error = np.abs(run(solve, draws, tolerance, BATCHES[1]) / reference - 1).max()
             if error <= agreement:
                 break
-        seconds = []
-        for batch in BATCHES:
-            run(solve, draws[:batch], tolerance, batch)
-            began = time.perf_counter()
-            run(solve, draws, tolerance, batch)
-            seconds.append(time.perf_counter() - began)
-        print(f"diffrax, {type(method).__name__}, tolerance {tolerance:.2g}\t{1000 * min(seconds) / count}\t{error}")
+        settings += [(timed(solve, draws, tolerance, batch), [method, tolerance, batch, error]) for batch in BATCHES]
+    return min(settings)[1]
+
+
+def main() -> None:
+    folder, count, agreement = Path(sys.argv[1]), int(sys.argv[2]), float(sys.argv[4])
+    draws, reference = (np.fromfile(folder / f"{name}.bin").reshape(count, -1) for name in ("draws", "reference"))
+    source, kept = (folder / "model.c").read_text(), folder / "diffrax.json"
+    if not kept.exists():
+        kept.write_text(json.dumps(best_setting(source, draws, reference, agreement)))
+    method, tolerance, batch, error = json.loads(kept.read_text())
+    seconds = timed(solver_for(source, getattr(diffrax, method)()), draws, tolerance, batch)
+    print(f"diffrax, {method}, tolerance {tolerance:.2g}\t{1000 * seconds / count}\t{error}")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ PATIENCE = 60.0  # Seconds, after which SciPy is said to have missed.
 FAILED = 1e12  # Every residual of a simulation that fails.
 
 
-class Finished(Exception):  # noqa: N818
+class Finished(Exception):
     """The optimum is reached, or the time is up."""
 
 
@@ -69,11 +69,11 @@ class Peer:
     def misses(self, logs: Array) -> list[Array]:
         values, model = np.exp(logs), self.runner.model
         model.setGlobalParameterValues(self.places, values)
-        initial = eval(self.initial, dict(zip(self.names, values, strict=True)))  # noqa: S307
+        initial = eval(self.initial, dict(zip(self.names, values, strict=True)))
         model.setFloatingSpeciesAmounts(np.array(initial, dtype=float))
         solved = np.asarray(self.runner.simulate(0, self.end, self.end + 1))
         states = dict(zip(self.states, solved.T, strict=True))
-        return [eval(output, states)[times] - data for output, times, data in self.series]  # noqa: S307
+        return [eval(output, states)[times] - data for output, times, data in self.series]
 
     def fit(self, logs: Array) -> tuple[Array, float]:
         """Residuals whose squares are least where the likelihood is greatest, and the log likelihood."""

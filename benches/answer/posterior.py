@@ -1,10 +1,10 @@
 """Effective posterior draws a second: epical, emcee on a model compiled by Numba, and NumPyro's NUTS on diffrax.
 
-Usage: [EPICAL=path/to/epical] python benches/answer/posterior.py FOLDER [epical | emcee | NUTS ...]
+Usage: [EPICAL=path/to/epical] python benches/answer/posterior.py FOLDER [emcee | NUTS]
 
 Each has one core, and the figure is that of its worst parameter, on a log scale. epical is timed for the
 whole default command, and its effective size comes from how the means of independent repeats scatter.
-The peers start at epical's likeliest draw, and their time has the warm-up but no imports or compiling.
+The peers start from epical's draws, and their time has the warm-up but no imports or compiling.
 """
 
 import math
@@ -31,8 +31,9 @@ import numba
 import numpy as np
 import pandas as pd
 from numpyro.diagnostics import effective_sample_size
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import NUTS
 from scipy.integrate import RK45
+from scipy.special import expit
 
 SEEDS = 15
 TOLERANCE = 1e-6
@@ -157,11 +158,10 @@ def compiled_density(problem: Problem) -> Callable[[Array], Array]:
     return compiled
 
 
-def by_emcee(problem: Problem, start: Array) -> Sample:
+def by_emcee(problem: Problem, walkers: Array) -> Sample:
     density = compiled_density(problem)
-    walkers = start + 1e-3 * np.random.default_rng(1).standard_normal((WALKERS, len(start)))
     density(walkers)
-    sampler = emcee.EnsembleSampler(WALKERS, len(start), density, moves=emcee.moves.DEMove(), vectorize=True)
+    sampler = emcee.EnsembleSampler(*walkers.shape, density, moves=emcee.moves.DEMove(), vectorize=True)
     began = time.perf_counter()
     sampler.run_mcmc(walkers, EMCEE_STEPS)
     seconds = time.perf_counter() - began
@@ -169,7 +169,7 @@ def by_emcee(problem: Problem, start: Array) -> Sample:
     return Sample(kept, len(kept) / sampler.get_autocorr_time(discard=EMCEE_STEPS // 5, tol=0).max() / seconds)
 
 
-def by_nuts(problem: Problem, start: Array) -> Sample:
+def by_nuts(problem: Problem, starts: Array) -> Sample:
     initial, slopes, log_point, log_prior = problem.functions(exp=jnp.exp, log=jnp.log, lgamma=jax.lax.lgamma)
     times, (low, high) = problem.first + jnp.arange(float(len(problem.data))), problem.bounds
 
@@ -192,15 +192,17 @@ def by_nuts(problem: Problem, start: Array) -> Sample:
         return -(log_point(solved.ys.T, p, problem.data).sum() + log_prior(p) + stretch.sum())
 
     kernel = NUTS(potential_fn=potential, dense_mass=True, forward_mode_differentiation=True)
-    sampler = MCMC(kernel, num_warmup=WARM_UP, num_samples=NUTS_DRAWS, progress_bar=False)
-    compiling: list[float] = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, duration_secs, **_: compiling.append(duration_secs if "backend_compile" in event else 0.0)
-    )
+    logits = jnp.log((starts[0] - low) / (high - starts[0]))
+    first = kernel.init(jax.random.key(1), WARM_UP, init_params=logits)
+
+    def step(state: Any, _: None) -> tuple[Any, Any]:
+        state = kernel.sample(state, (), {})
+        return state, state.z
+
+    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=WARM_UP + NUTS_DRAWS)[1]).lower(first).compile()
     began = time.perf_counter()
-    sampler.run(jax.random.key(1), init_params=jnp.log((start - low) / (high - start)))
-    logs = np.asarray(low + (high - low) * jax.nn.sigmoid(sampler.get_samples()))
-    seconds = time.perf_counter() - began - sum(compiling)
+    logs = low + (high - low) * expit(np.asarray(chain(first))[WARM_UP:])
+    seconds = time.perf_counter() - began
     return Sample(logs, float(effective_sample_size(logs[None]).min()) / seconds)
 
 
@@ -209,9 +211,9 @@ def main() -> None:
     for name, problem in [("boarding-school", boarding_school()), ("rahman", rahman(Path(sys.argv[1]) / "rahman"))]:
         ours = by_epical(problem)
         print(f"{name:16} epical {ours.per_second:8.1f} effective draws a second", flush=True)
-        likely = ours.logs[np.argmax(compiled_density(problem)(np.ascontiguousarray(ours.logs)))]
+        starts = np.ascontiguousarray(np.random.default_rng(1).choice(ours.logs, WALKERS, replace=False))
         for who in [who for who in peers if who in (sys.argv[2:] or peers)]:
-            theirs = peers[who](problem, likely)
+            theirs = peers[who](problem, starts)
             gap = np.abs(theirs.logs.mean(axis=0) - ours.logs.mean(axis=0)) / ours.logs.std(axis=0)
             widths = theirs.logs.std(axis=0) / ours.logs.std(axis=0)
             print(

@@ -167,7 +167,7 @@ impl Sampler<'_> {
             }
         }
         let share = f64::from(accepted) / count as f64;
-        chosen.learn(share, extent(moved.into_iter()).0);
+        chosen.learn(share, extent(moved).0);
         Ok(share)
     }
 
