@@ -62,3 +62,40 @@ fn a_best_fit_of_zero_falls_back_to_a_uniform_prior() {
     has(&sandbox.run("run s.toml --out o"), "k falls back to a uniform prior");
     assert_eq!(sandbox.table("o/calibrate/best").values("k")[1], 0.0);
 }
+
+/// A decay whose rate is the formula given, seen as 100 exp(-0.3 t) with an sd of 1.
+fn decay_at(rate: &str, prior: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let model =
+        format!("compartment I\nparameter a\ninitial I = 100\nflow I -> out at {rate}\noutput y = I\n");
+    let points: String =
+        (1..=8).map(|t| format!("y,{t},{}\n", 100.0 * (-0.3 * f64::from(t)).exp())).collect();
+    sandbox.write("m.epi", &model);
+    sandbox.write("p.csv", &format!("name,value,min,max,family,sd,fitted\na,{prior},yes\n"));
+    sandbox.write("t.csv", &format!("output,time,value\n{points}"));
+    sandbox.write(
+        "s.toml",
+        "model = 'm.epi'\npriors = 'p.csv'\n[time]\nstart = 0\nend = 8\n[[targets]]\nfile = 't.csv'\n\
+         [series.y]\nlikelihood = 'normal'\nwidth = 1\n",
+    );
+    sandbox
+}
+
+/// Both signs fit equally well, and the negative one over an eighth of the width.
+#[test]
+fn a_narrow_second_peak_gets_its_weight() {
+    let sandbox = decay_at("if a < 0 then -8 * a else a", "0.5,-1,1,uniform,");
+    for seed in 1..=4 {
+        sandbox.run(&format!("calibrate s.toml --seed {seed} --out o"));
+        let posterior = sandbox.table("o/calibrate/posterior");
+        let negative = posterior.values("a").iter().filter(|&&a| a < 0.0).count();
+        near(negative as f64 / posterior.height() as f64, 1.0 / 9.0, 0.03);
+    }
+}
+
+#[test]
+fn a_prior_that_the_data_contradict_gets_a_warning() {
+    let warning = "far out into the tails of their priors";
+    has(&decay_at("a", "0.2,0,1,normal,0.01").run("calibrate s.toml"), warning);
+    assert!(!decay_at("a", "0.28,0,1,normal,0.01").run("calibrate s.toml").contains(warning));
+}

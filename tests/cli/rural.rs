@@ -147,7 +147,7 @@ fn a_stiff_draw_is_finished_and_agrees_with_a_merely_fast_one() {
     );
     assert!(
         !sandbox
-            .run("simulate rural-tbhiv-s3 --scenario screening --set fast_activation_hiv_pos=2000 --out fast")
+            .run("simulate rural-tbhiv-s3 --scenario screening --set fast_activation_hiv_pos=700 --out fast")
             .contains("implicit")
     );
     let [stiff, fast] = ["stiff", "fast"].map(|run| sandbox.table(&format!("{run}/simulate/series")));

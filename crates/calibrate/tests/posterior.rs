@@ -1,6 +1,6 @@
-//! A posterior far from the shape that it has at the best fit, against quadrature.
+//! Posteriors far from their best fits or their priors, against quadrature and closed forms.
 
-use epical_calibrate::fit::{Guide, Landscape, Noise, Observations};
+use epical_calibrate::fit::{Guide, Landscape, Noise, Observations, Survey};
 use epical_calibrate::search::{Posterior, guided_smc};
 use epical_calibrate::target::{Likelihood, Point, Series, Spread};
 use epical_calibrate::{Family, Halt, Prior, Reduced, Reply, Response, Simulator, Stream};
@@ -61,7 +61,8 @@ fn sampled(seed: u64, is_guided: bool) -> Posterior {
     };
 
     let best_fit = landscape.starts(&[vec![0.01, 0.01, 1.0]]).unwrap();
-    let guide = Guide::new(&landscape, &best_fit, Stream::new(seed).branch(u64::MAX)).unwrap();
+    let survey = Survey::new(&landscape, &best_fit, false, Stream::new(seed).branch(u64::MAX - 1)).unwrap();
+    let guide = Guide::new(&landscape, &survey, Stream::new(seed).branch(u64::MAX)).unwrap();
     let scored =
         Reduced(&Arms, |row: &[f64], outputs: &[f64]| Ok(vec![-0.5 * observations.loss(row, outputs)]));
     guided_smc(&scored, &priors, is_guided.then_some((&guide, 90)), 1_000, Stream::new(seed)).unwrap()
@@ -75,5 +76,37 @@ fn an_arm_that_the_best_fit_is_not_on_gets_its_weight() {
         let share = posterior.rows.iter().filter(|row| row[2] > 0.5).count() as f64 / 1_000.0;
         assert!((share - chance).abs() < 0.08, "{seed}: {share} against {chance}");
         assert!((posterior.log_evidence - log_evidence).abs() < 0.2, "{seed}: {}", posterior.log_evidence);
+    }
+}
+
+/// Gives its one parameter as it is.
+struct Itself;
+
+impl Simulator for Itself {
+    fn batch(&self) -> usize {
+        64
+    }
+
+    fn simulate(&self, rows: &[Vec<f64>]) -> Result<Vec<Response>, Halt> {
+        Ok(rows.iter().map(|row| Ok(Reply { values: row.clone(), stiff: false })).collect())
+    }
+}
+
+#[test]
+fn data_can_pull_a_parameter_to_where_its_quantile_rounds_to_one() {
+    type Case = (Family, Option<f64>, fn(f64) -> f64, f64);
+    // Each prior has a mean of 1, and the posterior's mean is known by conjugacy.
+    let cases: [Case; 4] = [
+        (Family::Normal, Some(0.1), |x| -50.0 * (x - 4.0).powi(2), 2.5),
+        (Family::LogNormal, Some(0.1), |x| 120.0 * x.ln(), 1.01f64.powi(120)),
+        (Family::Gamma, Some(0.2), |x| 100.0 * x.ln(), 5.0),
+        (Family::Exponential, None, |x| 99.0 * x.ln(), 100.0),
+    ];
+    for (family, sd, log_likelihood, mean) in cases {
+        let prior = Prior::new(family, 1.0, 0.0, f64::INFINITY, sd).unwrap();
+        let scored = Reduced(&Itself, |row: &[f64], _: &[f64]| Ok(vec![log_likelihood(row[0])]));
+        let posterior = guided_smc(&scored, &[prior], None, 1_000, Stream::new(1)).unwrap();
+        let found = posterior.rows.iter().map(|row| row[0]).sum::<f64>() / 1_000.0;
+        assert!((found / mean - 1.0).abs() < 0.02, "{family:?}: {found}");
     }
 }

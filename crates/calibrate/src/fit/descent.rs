@@ -76,7 +76,7 @@ impl Landscape<'_> {
     fn value(&self, axis: usize, coordinate: f64) -> f64 {
         let prior = &self.priors[axis];
         match self.pull {
-            Some(_) => prior.quantile(Chart::of_one(prior).quantile(self.place(axis, coordinate))),
+            Some(_) => Chart::of_one(prior).value(prior, self.place(axis, coordinate)),
             None => prior.quantile(coordinate),
         }
     }
@@ -90,8 +90,12 @@ impl Landscape<'_> {
         self.span(axis) * (coordinate - 0.5)
     }
 
-    pub(super) fn coordinate(&self, axis: usize, place: f64) -> f64 {
-        (0.5 + place / self.span(axis)).clamp(0.0, 1.0)
+    pub(super) fn point_at(&self, places: &[f64]) -> Vec<f64> {
+        places
+            .iter()
+            .enumerate()
+            .map(|(axis, place)| (0.5 + place / self.span(axis)).clamp(0.0, 1.0))
+            .collect()
     }
 
     fn row(&self, point: &[f64]) -> Vec<f64> {

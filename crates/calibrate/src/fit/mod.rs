@@ -9,7 +9,7 @@ mod optimum;
 mod profile;
 
 pub use descent::{Found, Landscape};
-pub use guide::Guide;
+pub use guide::{Guide, Survey};
 pub use noise::{Noise, Observations, Power};
 pub use optimum::{Effort, Optima};
 pub use profile::Walk;

@@ -13,6 +13,9 @@ const HALF_WIDTH: f64 = 1.732_050_807_568_877_2;
 /// No normal score past this is looked for.
 const FARTHEST_SCORE: f64 = 6.0;
 
+/// Past this score, a quantile is too near 1 to keep its digits.
+const UPPER_TAIL: f64 = 4.0;
+
 /// On either chart the prior has mean 0 and variance 1. A point on it is a *place*.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Chart {
@@ -64,9 +67,17 @@ impl Chart {
         }
     }
 
+    pub fn value(self, prior: &Prior, place: f64) -> f64 {
+        if place > UPPER_TAIL {
+            prior.upper_quantile(self.quantile(-place))
+        } else {
+            prior.quantile(self.quantile(place))
+        }
+    }
+
     /// The parameters at a place on each chart.
     pub fn values(charts: &[Self], priors: &[Prior], places: &[f64]) -> Vec<f64> {
-        (0..places.len()).map(|axis| priors[axis].quantile(charts[axis].quantile(places[axis]))).collect()
+        (0..places.len()).map(|axis| charts[axis].value(&priors[axis], places[axis])).collect()
     }
 
     /// The log density of the priors, at a place on each chart.

@@ -27,6 +27,10 @@ fn logistic(s: f64) -> f64 {
     1.0 / (1.0 + (-s).exp())
 }
 
+fn sides(u: f64) -> [f64; 2] {
+    [u, 1.0 - u]
+}
+
 impl Shape {
     fn search_scale(self, x: f64) -> f64 {
         match self {
@@ -101,7 +105,7 @@ impl Inverse {
             return None;
         }
         let start = shape.search_scale(mean);
-        let inner = (1..KNOTS).map(|knot| inverse.solve(knot as f64 / KNOTS as f64, ends, start));
+        let inner = (1..KNOTS).map(|knot| inverse.solve(sides(knot as f64 / KNOTS as f64), ends, start));
         inverse.knots = [ends[0]].into_iter().chain(inner).chain([ends[1]]).collect();
         Some(inverse)
     }
@@ -140,9 +144,9 @@ impl Inverse {
         half * (0..PANELS).map(panel).sum::<f64>()
     }
 
-    /// Halley's method, which falls back on halving the bracket.
-    fn solve(&self, u: f64, [mut low, mut high]: [f64; 2], start: f64) -> f64 {
-        let [below, above] = [0, 1].map(|side| (1.0 - u) * self.tails[0][side] + u * self.tails[1][side]);
+    /// Halley's method, which falls back on halving the bracket. `u` and `rest` are the shares below and above.
+    fn solve(&self, [u, rest]: [f64; 2], [mut low, mut high]: [f64; 2], start: f64) -> f64 {
+        let [below, above] = [0, 1].map(|side| rest * self.tails[0][side] + u * self.tails[1][side]);
         let (upper, wanted, sign) = if above < below { (true, above, -1.0) } else { (false, below, 1.0) };
         let mut s = start.max(low).min(high);
         for _ in 0..100 {
@@ -165,7 +169,7 @@ impl Inverse {
     }
 
     /// s at a quantile, searched for between the knots on either side.
-    fn search(&self, u: f64) -> f64 {
+    fn search(&self, [u, rest]: [f64; 2]) -> f64 {
         let place = u * KNOTS as f64;
         let knot = (place as usize).min(KNOTS - 1);
         let [low, high] = [self.knots[knot], self.knots[knot + 1]];
@@ -175,11 +179,15 @@ impl Inverse {
             _ if high == FARTHEST => low,
             _ => low + (place - knot as f64) * (high - low),
         };
-        self.solve(u, [low, high], start)
+        self.solve([u, rest], [low, high], start)
+    }
+
+    pub fn upper_quantile(&self, above: f64) -> f64 {
+        self.shape.value_at(self.search([1.0 - above, above]))
     }
 
     pub fn quantile(&self, u: f64) -> f64 {
-        match self.pieces.at(u, |u| self.search(u)) {
+        match self.pieces.at(u, |u| self.search(sides(u))) {
             // Out here the search has only run into its own edge, and its last digits mean nothing.
             s if s < 1.0 - FARTHEST => 0.0,
             s => self.shape.value_at(s),

@@ -136,6 +136,26 @@ impl Prior {
         .ok_or_else(|| PriorError(format!("this {name} distribution has next to no weight inside its range")))
     }
 
+    /// The value above which a share of the prior lies, however small that share.
+    fn upper_quantile(&self, above: f64) -> f64 {
+        let found = match (&self.method, self.family) {
+            (Method::Inverse(inverse), _) => inverse.upper_quantile(above),
+            (Method::Gaussian(mean, sd, [low, high]), family) => {
+                let is_log = family == Family::LogNormal;
+                let top = if is_log { self.max.ln() } else { self.max };
+                let share = Normal::standard().cdf((mean - top) / sd) + above * (high - low);
+                let x = mean - sd * Normal::standard().inverse_cdf(share.clamp(f64::MIN_POSITIVE, 1.0));
+                if is_log { x.exp() } else { x }
+            }
+            (_, Family::Exponential) => {
+                self.min
+                    - self.value * (above + (1.0 - above) * ((self.min - self.max) / self.value).exp()).ln()
+            }
+            _ => return self.quantile(1.0 - above),
+        };
+        found.clamp(self.min, self.max)
+    }
+
     /// The value below which a share `u` of the prior lies.
     pub fn quantile(&self, u: f64) -> f64 {
         let (min, max, value) = (self.min, self.max, self.value);

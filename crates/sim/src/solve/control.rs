@@ -5,7 +5,7 @@ use crate::lanes::Errors;
 
 /// In units of time. Error control soon finds the right size, and the end of the run has no say in it.
 const FIRST_STEP: f64 = 0.01;
-const SAFETY: f64 = 0.9;
+const SAFETY: f64 = 0.8;
 const MOST_GROWTH: f64 = 5.0;
 const MOST_SHRINKING: f64 = 0.2;
 /// Rejections in a row that shrink a step by a factor of more than 10^40.

@@ -14,6 +14,8 @@ const LEAST_ACCEPTANCE: f64 = 0.05;
 const LEAST_EFFECTIVE: f64 = 100.0;
 const MOST_MEMORY: f64 = 0.6;
 
+const MORE: &str = "ask for more `draws` under [smc]";
+
 pub(super) struct Diagnostics {
     repeats: usize,
     /// These three are of the last step.
@@ -72,13 +74,11 @@ impl Diagnostics {
         if worst > WORST_R_HAT {
             let apart = names.iter().zip(&self.r_hats).filter(|(_, r_hat)| **r_hat > WORST_R_HAT);
             let apart = list(apart.map(|(name, _)| name));
-            findings.warn(format!(
-                "the repeats disagree (R-hat above {WORST_R_HAT}) on {apart}; ask for more draws"
-            ));
+            findings.warn(format!("the repeats disagree (R-hat above {WORST_R_HAT}) on {apart}; {MORE}"));
         }
         if log_evidence_sd > WIDEST_EVIDENCE {
             findings.warn(format!(
-                "the log evidence differs between repeats by an sd of {log_evidence_sd:.1}; ask for more draws"
+                "the log evidence differs between repeats by an sd of {log_evidence_sd:.1}; {MORE}"
             ));
         }
         if acceptance < LEAST_ACCEPTANCE {
@@ -87,8 +87,7 @@ impl Diagnostics {
             ));
         }
         if effective_size < LEAST_EFFECTIVE {
-            findings
-                .warn(format!("the effective sample size is only {effective_size:.0}; ask for more draws"));
+            findings.warn(format!("the effective sample size is only {effective_size:.0}; {MORE}"));
         }
         if self.memory > MOST_MEMORY {
             findings.warn("the last moves left the draws near where they began, so the sample is worth less than its size");

@@ -3,10 +3,10 @@
 use epical_calibrate::fit::Guide;
 use epical_calibrate::search::{Posterior, guided_smc};
 use epical_calibrate::summary::{Summary, correlation, variance};
-use epical_calibrate::{Design, Halt, Prior, Reduced, Simulator, Stream};
+use epical_calibrate::{Design, Family, Halt, Prior, Reduced, Simulator, Stream};
 use epical_store::{Result, Table, push_row, refuse, significant};
 use epical_study::Study;
-use epical_study::parts::NoiseModel;
+use epical_study::parts::{NoiseModel, list};
 
 use super::diagnostics::Diagnostics;
 use super::fit::BAND_DRAWS;
@@ -19,6 +19,8 @@ const USUAL_REPEATS: usize = 4;
 const FEWEST_PARTICLES: usize = 10;
 /// The report draws this many of the pairs that are most closely tied.
 const PAIRS: usize = 10;
+/// About five standard deviations out.
+const FAR_TAIL: f64 = 3e-7;
 const PRIOR_DRAWS: usize = 2_000;
 
 /// How a repeat's guide is made, and the number of simulations that each draw may then have.
@@ -143,6 +145,17 @@ impl Sampling {
             tally.total
         ));
         sample.diagnostics.findings(&names, findings);
+        let columns_and_priors = sample.columns.iter().zip(&self.priors);
+        let pulled =
+            names.iter().zip(columns_and_priors).filter(|(_, (values, prior))| conflicts(values, prior));
+        let pulled: Vec<_> = pulled.map(|(name, _)| name).collect();
+        if !pulled.is_empty() {
+            findings.warn(format!(
+                "the data pull these parameters far out into the tails of their priors, so the two disagree and the \
+                 posterior is not to be trusted: {}",
+                list(pulled)
+            ));
+        }
 
         let mut shown = vec![cells!["parameter", "mean", "sd", "2.5%", "97.5%", "R-hat"]];
         for ((name, values), &r_hat) in names.iter().zip(&sample.columns).zip(&sample.diagnostics.r_hats) {
@@ -175,6 +188,13 @@ impl Sample {
         let summaries = self.columns.iter().map(|values| Summary::of(values.iter().copied()));
         summaries.map(|summary| (summary.lower, summary.upper)).collect()
     }
+}
+
+/// Whether most of the draws lie where the prior has next to no weight. A flat prior has no such place.
+fn conflicts(values: &[f64], prior: &Prior) -> bool {
+    let usual = prior.quantile(FAR_TAIL)..=prior.quantile(1.0 - FAR_TAIL);
+    let outside = values.iter().filter(|value| !usual.contains(value)).count();
+    !matches!(prior.family, Family::Uniform | Family::LogUniform) && 2 * outside > values.len()
 }
 
 fn steps_table(repeats: &[Posterior]) -> Table {

@@ -79,7 +79,7 @@ impl NewPriors {
     pub fn findings(&self, findings: &mut Findings) {
         for (name, cause) in &self.made_uniform {
             let cause = cause.split(';').next().unwrap_or("");
-            findings.warn(format!("{name} falls back to a uniform prior, since at its best fit {cause}"));
+            findings.warn(format!("in the calibrated priors, {name} falls back to a uniform prior, since at its best fit {cause}"));
         }
         if !self.widened.is_empty() {
             findings

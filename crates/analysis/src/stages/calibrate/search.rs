@@ -1,6 +1,6 @@
 //! A random search, refinement of its best draws, and by default a posterior around the best fit.
 
-use epical_calibrate::fit::{Guide, Landscape, Optima};
+use epical_calibrate::fit::{Guide, Landscape, Optima, Survey};
 use epical_calibrate::search::Refined;
 use epical_calibrate::target::Series;
 use epical_calibrate::{Prior, Reduced, Simulator, Stream};
@@ -168,8 +168,13 @@ impl Settings {
             let unrefined = landscape.starts(&[best.to_vec()])?;
             let ends = optima.map_or(&unrefined, |optima| &optima.ends);
             let posterior = Landscape { priors: &sampling.priors, ..landscape };
-            let make = if likeliest.is_program { Guide::sparing } else { Guide::new };
-            sampling.run(runner, at_targets, Some((&|stream| make(&posterior, ends, stream), budget)))
+            let stream = Stream::new(self.seed).branch(u64::MAX - 2);
+            let survey = Survey::new(&posterior, ends, likeliest.is_program, stream)?;
+            let guide = |stream| match likeliest.is_program {
+                true => Ok(Guide::sparing(&posterior, &survey)),
+                false => Guide::new(&posterior, &survey, stream),
+            };
+            sampling.run(runner, at_targets, Some((&guide, budget)))
         })?;
         Ok(Some(sampling.pool(repeats)))
     }

@@ -16,7 +16,7 @@ const MATCHED: f64 = 1.5;
 const APART: f64 = 2.0;
 
 pub(super) struct Peak {
-    centre: DVector<f64>,
+    pub centre: DVector<f64>,
     precision: DMatrix<f64>,
     pub bell: Bell,
     pub log_height: f64,
@@ -52,9 +52,25 @@ impl Peak {
         Ok(bell.map(|bell| Self { centre, precision, bell, log_height }))
     }
 
-    pub fn covers(&self, other: &Self) -> bool {
+    /// The peak that one round of descent finds beside some places. It puts a draw back on its ridge.
+    pub fn beside(landscape: &Landscape, places: &[f64]) -> Result<Option<Self>, Halt> {
+        let landscape = Landscape { pull: Some(places), ..*landscape };
+        Self::find(&landscape, landscape.point_at(places), 1)
+    }
+
+    /// Squared, in this one's standard deviations.
+    fn distance(&self, other: &Self) -> f64 {
         let gap = &other.centre - &self.centre;
-        gap.dot(&(&self.precision * &gap)) < APART
+        gap.dot(&(&self.precision * &gap))
+    }
+
+    pub fn covers(&self, other: &Self) -> bool {
+        self.distance(other) < APART
+    }
+
+    /// Whether the other could be a draw from this one's normal.
+    pub fn takes_in(&self, other: &Self) -> bool {
+        self.distance(other) < 6.0 + 2.0 * self.centre.len() as f64
     }
 
     /// The bell, with each side as wide as the posterior is found to be.

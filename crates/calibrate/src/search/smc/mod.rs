@@ -18,6 +18,8 @@ use crate::{Halt, Prior, Simulator, Stream, simulate_all};
 const KEPT: f64 = 0.5;
 const MOST_STEPS: usize = 300;
 const FEWEST_SWEEPS: usize = 2;
+/// New draws from a guide soon make the particles forget. Only the other moves carry them where it does not reach.
+const SWEEPS_IN_DOUBT: usize = 24;
 const MOST_SWEEPS: usize = 60;
 /// Moves go on until the particles' correlation with where they began is this low: on average, and in
 /// the parameter where it is highest.
@@ -191,8 +193,11 @@ impl Sampler<'_> {
             }
         };
 
+        let is_doubtful = step.temperature == 1.0 && self.guide.is_some_and(|(guide, _)| guide.is_doubtful);
+        let fewest = if is_doubtful { SWEEPS_IN_DOUBT.min(most) } else { FEWEST_SWEEPS };
+
         let (mut shares, mut has_forgotten) = (Vec::new(), false);
-        while shares.len() < FEWEST_SWEEPS || (shares.len() < most && !has_forgotten) {
+        while shares.len() < fewest || (shares.len() < most && !has_forgotten) {
             shares.push(self.sweep(
                 particles,
                 moves,

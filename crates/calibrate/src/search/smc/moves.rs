@@ -132,7 +132,10 @@ impl Move<'_> {
                     chart.place(from + share * (a - b))
                 };
                 let places: Vec<f64> = charts.iter().enumerate().map(moved).collect();
-                let log_return = Some(Chart::log_density(charts, from) - Chart::log_density(charts, &places));
+                // Far out in a tail a quantile has lost its digits, and the way back cannot be known.
+                let is_far = from.iter().chain(&places).any(|place| place.abs() > Chart::Score.reach());
+                let stretch = Chart::log_density(charts, from) - Chart::log_density(charts, &places);
+                let log_return = Some(if is_far { f64::NEG_INFINITY } else { stretch });
                 Proposal { places, log_return }
             }
         }
