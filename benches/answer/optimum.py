@@ -4,10 +4,11 @@ Usage: [EPICAL=path/to/epical] python benches/answer/optimum.py FOLDER [SEEDS [P
 
 Both have one core and the whole ranges, and neither is told the published values. SciPy's clock stops
 at the first simulation that is good enough, and leaves out imports and compiling. epical's runs for
-the whole command, which cannot know when that is, with the smallest posterior that it allows.
+the whole command, which cannot know when that is, with the default search and no posterior.
 """
 
 import contextlib
+import re
 import shutil
 import sys
 import tempfile
@@ -115,7 +116,8 @@ def blind_study(source: Path, folder: Path) -> Path:
     priors = pd.read_csv(folder / "priors.csv")
     priors.assign(value=np.sqrt(priors["min"] * priors["max"])).to_csv(folder / "priors.csv", index=False)
     study = folder / "study.toml"
-    study.write_text(study.read_text() + "\n[smc]\ndraws = 10\nrepeats = 1\n")
+    text = re.sub(r"^\[series\..*", r'\g<0>\nlikelihood = "normal"', study.read_text(), flags=re.MULTILINE)
+    study.write_text(text + '\n[calibrate]\nmethod = "search"\ndraws = 2000\n')
     return study
 
 

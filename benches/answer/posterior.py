@@ -3,12 +3,13 @@
 Usage: [EPICAL=path/to/epical] python benches/answer/posterior.py FOLDER [emcee | NUTS]
 
 Each has one core, and the figure is that of its worst parameter, on a log scale. epical is timed for the
-whole default command, and its effective size comes from how the means of independent repeats scatter.
+whole command, and its effective size comes from how the means of independent repeats scatter.
 The peers start from epical's draws, and their time has the warm-up but no imports or compiling.
 """
 
 import math
 import os
+import re
 import sys
 import tempfile
 import time
@@ -35,15 +36,17 @@ from numpyro.infer import NUTS
 from scipy.integrate import RK45
 from scipy.special import expit
 
-SEEDS = 15
+SEEDS, MANY_DRAWS = 12, 10_000
+ROOT = Path(__file__).resolve().parents[2]
 TOLERANCE = 1e-6
 WALKERS, EMCEE_STEPS = 256, 4_000
-WARM_UP, NUTS_DRAWS = 500, 2_000
+WARM_UP, AT_A_TIME = 200, 100
+NUTS_DRAWS, NUTS_SECONDS = (300, 4_000), 120  # The fewest draws, and the most that it makes if it has the time.
 
 
 @dataclass(frozen=True)
 class Problem:
-    study: str
+    study: Path
     equations: Equations
     names: list[str]
     bounds: Array  # Of the logarithms.
@@ -71,7 +74,7 @@ class Problem:
 
 
 def boarding_school() -> Problem:
-    data = pd.read_csv(Path(__file__).parents[2] / "targets" / "boarding-school.csv")["value"].to_numpy(float)
+    data = pd.read_csv(ROOT / "targets" / "boarding-school.csv")["value"].to_numpy(float)
     size = "(1 / dispersion)"
     log_point = (
         f"lgamma(seen + {size}) - lgamma({size}) + seen * log(output) + {size} * log({size})"
@@ -79,13 +82,15 @@ def boarding_school() -> Problem:
     )
     log_prior = "-0.5 * (beta - 2) ** 2 - 2 * (gamma - 0.4) ** 2 - 5 * dispersion + log(beta * gamma * dispersion)"
     names, bounds = ["beta", "gamma", "dispersion"], np.array([[-20.0] * 3, [4.0] * 3])
-    return Problem("boarding-school", problems.boarding_school(), names, bounds, data, 1, log_point, log_prior)
+    return Problem(
+        ROOT / "runs" / "boarding-school.toml", problems.boarding_school(), names, bounds, data, 1, log_point, log_prior
+    )
 
 
 def rahman(folder: Path) -> Problem:
     priors, data = pd.read_csv(folder / "priors.csv"), pd.read_csv(folder / "targets.csv")["value"].to_numpy(float)
     names, bounds = list(priors["name"]), np.log(priors[["min", "max"]].to_numpy().T)
-    study = str(folder / "study.toml")
+    study = folder.resolve() / "study.toml"
     return Problem(study, problems.rahman(), names, bounds, data, 0, "-0.5 * (seen - output) ** 2", "0.0")
 
 
@@ -95,12 +100,17 @@ class Sample:
     per_second: float
 
 
-def by_epical(problem: Problem) -> Sample:
+def by_epical(problem: Problem, draws: int | None) -> Sample:
     tables, seconds = [], []
     with tempfile.TemporaryDirectory() as scratch:
+        study, out = Path(scratch) / "study.toml", Path(scratch) / "out"
+        text = re.sub(
+            r'^(model|priors|file) = "', rf"\g<0>{problem.study.parent}/", problem.study.read_text(), flags=re.MULTILINE
+        )
+        study.write_text(text + (f"\n[smc]\ndraws = {draws}\n" if draws else ""))
         for seed in range(1, SEEDS + 1):
-            seconds.append(problems.calibrate(problem.study, Path(scratch), seed)[0])
-            tables.append(pd.read_parquet(Path(scratch) / "calibrate" / "posterior.parquet").assign(seed=seed))
+            seconds.append(problems.calibrate(str(study), out, seed)[0])
+            tables.append(pd.read_parquet(out / "calibrate" / "posterior.parquet").assign(seed=seed))
     table = pd.concat(tables, ignore_index=True)
     table[problem.names] = np.log(table[problem.names])
     means = table.groupby(["seed", "repeat"])[problem.names].mean()
@@ -165,8 +175,8 @@ def by_emcee(problem: Problem, walkers: Array) -> Sample:
     began = time.perf_counter()
     sampler.run_mcmc(walkers, EMCEE_STEPS)
     seconds = time.perf_counter() - began
-    kept = sampler.get_chain(discard=EMCEE_STEPS // 5, flat=True)
-    return Sample(kept, len(kept) / sampler.get_autocorr_time(discard=EMCEE_STEPS // 5, tol=0).max() / seconds)
+    kept = sampler.get_chain(discard=EMCEE_STEPS // 5).swapaxes(0, 1)
+    return Sample(np.concatenate(kept), float(effective_sample_size(kept).min()) / seconds)
 
 
 def by_nuts(problem: Problem, starts: Array) -> Sample:
@@ -191,17 +201,22 @@ def by_nuts(problem: Problem, starts: Array) -> Sample:
         stretch = jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits)
         return -(log_point(solved.ys.T, p, problem.data).sum() + log_prior(p) + stretch.sum())
 
-    kernel = NUTS(potential_fn=potential, dense_mass=True, forward_mode_differentiation=True)
+    kernel = NUTS(potential_fn=potential, dense_mass=True, max_tree_depth=9, forward_mode_differentiation=True)
     logits = jnp.log((starts[0] - low) / (high - starts[0]))
-    first = kernel.init(jax.random.key(1), WARM_UP, init_params=logits)
+    state = kernel.init(jax.random.key(1), WARM_UP, init_params=logits)
 
     def step(state: Any, _: None) -> tuple[Any, Any]:
         state = kernel.sample(state, (), {})
         return state, state.z
 
-    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=WARM_UP + NUTS_DRAWS)[1]).lower(first).compile()
-    began = time.perf_counter()
-    logs = low + (high - low) * expit(np.asarray(chain(first))[WARM_UP:])
+    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=AT_A_TIME)).lower(state).compile()
+    began, drawn = time.perf_counter(), []
+    while AT_A_TIME * len(drawn) < WARM_UP + NUTS_DRAWS[0] or (
+        AT_A_TIME * len(drawn) < WARM_UP + NUTS_DRAWS[1] and time.perf_counter() - began < NUTS_SECONDS
+    ):
+        state, more = chain(state)
+        drawn.append(np.asarray(more))
+    logs = low + (high - low) * expit(np.concatenate(drawn)[WARM_UP:])
     seconds = time.perf_counter() - began
     return Sample(logs, float(effective_sample_size(logs[None]).min()) / seconds)
 
@@ -209,8 +224,9 @@ def by_nuts(problem: Problem, starts: Array) -> Sample:
 def main() -> None:
     peers = {"emcee": by_emcee, "NUTS": by_nuts}
     for name, problem in [("boarding-school", boarding_school()), ("rahman", rahman(Path(sys.argv[1]) / "rahman"))]:
-        ours = by_epical(problem)
-        print(f"{name:16} epical {ours.per_second:8.1f} effective draws a second", flush=True)
+        for draws in (None, MANY_DRAWS):
+            ours = by_epical(problem, draws)
+            print(f"{name:16} epical {ours.per_second:8.1f} a second, with {draws or 'default'} draws", flush=True)
         starts = np.ascontiguousarray(np.random.default_rng(1).choice(ours.logs, WALKERS, replace=False))
         for who in [who for who in peers if who in (sys.argv[2:] or peers)]:
             theirs = peers[who](problem, starts)

@@ -8,13 +8,16 @@ use std::sync::{Arc, OnceLock};
 const NODES: usize = 20;
 /// A term below this is lost in the rounding of the function itself. Above 1 it is relative.
 const NEGLIGIBLE: f64 = 2e-14;
-/// A series has converged if at least this many of its last terms are negligible.
-const SPARE_TERMS: usize = 3;
+/// A series has converged if the terms past these are negligible. All series have as many, since a
+/// loop whose length varies costs more than the terms that it saves.
+const TERMS: usize = 16;
+
+type Series = [f64; TERMS];
 
 /// Each piece is fitted when it is first asked for, so a few values cost little. The values never
 /// depend on which were asked for before.
 #[derive(Clone)]
-pub(super) struct Pieces(Arc<[OnceLock<Option<Vec<f64>>>]>);
+pub(super) struct Pieces(Arc<[OnceLock<Option<Series>>]>);
 
 /// Settings are hashed by this text, so it must not show which pieces have been fitted.
 impl fmt::Debug for Pieces {
@@ -24,8 +27,8 @@ impl fmt::Debug for Pieces {
 }
 
 /// The terms of a function on -1 to 1, or `None` if it is not smooth enough.
-fn series(function: impl Fn(f64) -> f64) -> Option<Vec<f64>> {
-    let mut terms = vec![0.0; NODES];
+fn series(function: impl Fn(f64) -> f64) -> Option<Series> {
+    let mut terms = [0.0; NODES];
     // Without its level, a function that varies little loses nothing to rounding in these sums.
     let level = function(0.0);
     for node in 0..NODES {
@@ -40,12 +43,12 @@ fn series(function: impl Fn(f64) -> f64) -> Option<Vec<f64>> {
     terms[0] = level + 0.5 * terms[0];
 
     let negligible = NEGLIGIBLE * level.abs().max(1.0);
-    while terms.len() > 1 && terms.pop_if(|term| term.abs() < negligible).is_some() {}
-    (terms.len() + SPARE_TERMS <= NODES).then_some(terms)
+    let (kept, rest) = terms.split_first_chunk()?;
+    rest.iter().all(|term| term.abs() < negligible).then_some(*kept)
 }
 
 /// Clenshaw's recurrence.
-fn sum(terms: &[f64], x: f64) -> f64 {
+fn sum(terms: &Series, x: f64) -> f64 {
     let (mut near, mut far) = (0.0, 0.0);
     for term in terms[1..].iter().rev() {
         (near, far) = (2.0 * x * near + (term - far), near);
