@@ -210,7 +210,8 @@ def by_nuts(problem: Problem, starts: Array) -> Sample:
         return state, state.z
 
     chain = jax.jit(lambda state: jax.lax.scan(step, state, length=AT_A_TIME)).lower(state).compile()
-    began, drawn = time.perf_counter(), []
+    drawn: list[Array] = []
+    began = time.perf_counter()
     while AT_A_TIME * len(drawn) < WARM_UP + NUTS_DRAWS[0] or (
         AT_A_TIME * len(drawn) < WARM_UP + NUTS_DRAWS[1] and time.perf_counter() - began < NUTS_SECONDS
     ):
