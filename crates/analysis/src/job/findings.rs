@@ -80,6 +80,11 @@ impl Findings {
         self.notes.push(Note { warning: true, text: text.into() });
     }
 
+    #[cfg(test)]
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.notes.iter().filter(|note| note.warning).map(|note| note.text.as_str())
+    }
+
     /// Keeps a figure that belongs in no table.
     pub fn record(&mut self, name: &str, value: impl Serialize) {
         self.figures.insert(name.to_owned(), serde_json::json!(value));

@@ -8,11 +8,15 @@ use epical_study::parts::list;
 use crate::job::Findings;
 
 /// Where each diagnostic starts to be a worry.
-const WORST_R_HAT: f64 = 1.05;
 const WIDEST_EVIDENCE: f64 = 1.0;
 const LEAST_ACCEPTANCE: f64 = 0.05;
 const LEAST_EFFECTIVE: f64 = 100.0;
 const MOST_MEMORY: f64 = 0.6;
+
+/// At 1.02 the repeats' means scatter as those of 25 independent draws would. Small repeats can do that by chance.
+const WORST_R_HAT: f64 = 1.02;
+const WORST_R_HAT_OF_SMALL_REPEATS: f64 = 1.05;
+const LARGE_REPEAT: usize = 250;
 
 const MORE: &str = "ask for more `draws` under [smc]";
 
@@ -26,6 +30,7 @@ pub(super) struct Diagnostics {
     log_evidence_sd: f64,
     /// One for each parameter.
     pub r_hats: Vec<f64>,
+    r_hat_limit: f64,
 }
 
 impl Diagnostics {
@@ -38,6 +43,8 @@ impl Diagnostics {
         let (_, top) = extent(logs.iter().copied());
         let scaled: Vec<f64> = logs.iter().map(|log| (log - top).exp()).collect();
 
+        let are_large = repeats.iter().all(|repeat| repeat.rows.len() >= LARGE_REPEAT);
+
         Self {
             repeats: repeats.len(),
             effective_size: last.iter().map(|step| step.effective_size).sum(),
@@ -46,11 +53,12 @@ impl Diagnostics {
             log_evidence: top + mean(&scaled).ln(),
             log_evidence_sd: variance(&logs).sqrt(),
             r_hats: (0..parameters).map(|column| between_repeats(repeats, column)).collect(),
+            r_hat_limit: if are_large { WORST_R_HAT } else { WORST_R_HAT_OF_SMALL_REPEATS },
         }
     }
 
     pub fn findings(&self, names: &[&String], findings: &mut Findings) {
-        let Self { effective_size, acceptance, log_evidence, log_evidence_sd, .. } = *self;
+        let Self { effective_size, acceptance, log_evidence, log_evidence_sd, r_hat_limit, .. } = *self;
         let worst = self.r_hats.iter().copied().fold(f64::NAN, f64::max);
         findings.record("effective_size", effective_size);
         findings.record("acceptance", acceptance);
@@ -71,10 +79,10 @@ impl Diagnostics {
         if self.repeats == 1 {
             findings.warn("with one repeat, nothing checks that the sampler agrees with itself");
         }
-        if worst > WORST_R_HAT {
-            let apart = names.iter().zip(&self.r_hats).filter(|(_, r_hat)| **r_hat > WORST_R_HAT);
+        if worst > r_hat_limit {
+            let apart = names.iter().zip(&self.r_hats).filter(|(_, r_hat)| **r_hat > r_hat_limit);
             let apart = list(apart.map(|(name, _)| name));
-            findings.warn(format!("the repeats disagree (R-hat above {WORST_R_HAT}) on {apart}; {MORE}"));
+            findings.warn(format!("the repeats disagree (R-hat above {r_hat_limit}) on {apart}; {MORE}"));
         }
         if log_evidence_sd > WIDEST_EVIDENCE {
             findings.warn(format!(
@@ -92,5 +100,30 @@ impl Diagnostics {
         if self.memory > MOST_MEMORY {
             findings.warn("the last moves left the draws near where they began, so the sample is worth less than its size");
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Two repeats of one parameter, each with a variance of about 1, whose means are `gap` apart.
+    fn warns_of_r_hat(draws: usize, gap: f64) -> bool {
+        let repeats = [0.0, gap].map(|centre| Posterior {
+            rows: [-1.0, 1.0].iter().cycle().take(draws).map(|offset| vec![centre + offset]).collect(),
+            ..Posterior::default()
+        });
+        let mut findings = Findings::default();
+        Diagnostics::of(&repeats, 1).findings(&[&"beta".to_owned()], &mut findings);
+        findings.warnings().any(|text| text.contains("the repeats disagree"))
+    }
+
+    /// R-hat is the root of 1 + gap² / 2: 1.01 at a gap of 0.2, 1.03 at 0.35, and 1.09 at 0.6.
+    #[test]
+    fn large_repeats_must_agree_more_closely_than_small_ones() {
+        assert!(!warns_of_r_hat(500, 0.2));
+        assert!(warns_of_r_hat(500, 0.35));
+        assert!(!warns_of_r_hat(50, 0.35));
+        assert!(warns_of_r_hat(50, 0.6));
     }
 }
